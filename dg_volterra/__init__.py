@@ -1,0 +1,5 @@
+"""Waves in materials with memory."""
+
+from .base import environment  # noqa: F401
+
+__version__ = "0.1.0"

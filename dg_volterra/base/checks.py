@@ -1,0 +1,43 @@
+"""Checks of single arguments, with messages that name them."""
+
+import math
+import numbers
+from collections.abc import Collection
+
+
+def real(name: str, value: object) -> float:
+    """`value` as a finite float."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, got {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, got {value}")
+    return float(value)
+
+
+def positive(name: str, value: object) -> float:
+    """`value` as a finite float above zero."""
+    if (number := real(name, value)) <= 0:
+        raise ValueError(f"{name} must be positive, got {value}")
+    return number
+
+
+def within(name: str, value: object, low: float, high: float) -> float:
+    """`value` as a float in [low, high]."""
+    if not low <= (number := real(name, value)) <= high:
+        raise ValueError(f"{name} must lie in [{low:g}, {high:g}], got {value}")
+    return number
+
+
+def count(name: str, value: object) -> int:
+    """`value` as an integer above zero."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, got {value!r}")
+    if int(value) < 1:
+        raise ValueError(f"{name} must be at least 1, got {value}")
+    return int(value)
+
+
+def one_of(name: str, value: object, choices: Collection[object]) -> None:
+    """Refuse a `value` that is not among the choices."""
+    if not any(isinstance(value, str | numbers.Number) and value == choice for choice in choices):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")

@@ -1,0 +1,106 @@
+"""Errors on every rank or on none, and the exchange of rows between ranks."""
+
+import pickle
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from mpi4py import MPI
+
+from .arrays import Array, unique_rows
+
+
+@contextmanager
+def together(comm: MPI.Comm) -> Iterator[None]:
+    """Raise on every rank what the block raises on the lowest rank that fails.
+
+    Collective. The block itself must not communicate.
+    """
+    failure = None
+    try:
+        yield
+    except Exception as error:
+        failure = error
+    first = comm.allreduce(comm.size if failure is None else comm.rank, MPI.MIN)
+    if failure is not None and first == comm.rank:
+        comm.bcast(_portable(failure), root=first)
+        raise failure
+    if first < comm.size:
+        raise comm.bcast(None, root=first)
+
+
+def _portable(error: Exception) -> Exception:
+    try:
+        return pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"{type(error).__name__}: {error}")
+
+
+def everywhere(comm: MPI.Comm, holds: object) -> bool:
+    """Whether `holds` is true on every rank. Collective."""
+    return comm.allreduce(bool(holds), MPI.LAND)
+
+
+def starts(comm: MPI.Comm, size: int) -> Array:
+    """Where each rank's `size` items start in a global numbering, then the total. Collective."""
+    return np.cumsum([0, *comm.allgather(int(size))])
+
+
+class Route:
+    """Carries rows to the ranks named for them, and answers back. All of it is collective."""
+
+    def __init__(self, comm: MPI.Comm, ranks: Array) -> None:
+        self._comm = comm
+        self._order = np.argsort(ranks, kind="stable")
+        self._sent = np.bincount(ranks, minlength=comm.size)
+        self._received = np.array(comm.alltoall(self._sent.tolist()))
+
+    @classmethod
+    def by_key(cls, comm: MPI.Comm, keys: Array) -> "Route":
+        """A route on which equal rows of integers meet on one rank."""
+        return cls(comm, (keys.sum(axis=1) // keys.shape[1]) % comm.size)
+
+    @property
+    def senders(self) -> Array:
+        """The rank from which each arriving row comes."""
+        return np.repeat(np.arange(self._comm.size), self._received)
+
+    def send(self, rows: Array) -> Array:
+        """The rows that arrive here, in the order of their senders."""
+        return self._swap(rows[self._order], self._sent, self._received)
+
+    def reply(self, rows: Array) -> Array:
+        """Answer each row that arrived; returns the answers to the rows that this rank sent."""
+        answers = self._swap(rows, self._received, self._sent)
+        ordered = np.empty_like(answers)
+        ordered[self._order] = answers
+        return ordered
+
+    def _swap(self, rows: Array, sent: Array, received: Array) -> Array:
+        width = int(np.prod(rows.shape[1:]))
+        arrived = np.empty((received.sum(), *rows.shape[1:]), dtype=rows.dtype)
+        self._comm.Alltoallv(
+            [np.ascontiguousarray(rows), sent * width], [arrived, received * width]
+        )
+        return arrived
+
+
+class Lookup:
+    """Reads chosen rows of arrays that lie spread over the ranks. All of it is collective."""
+
+    def __init__(self, comm: MPI.Comm, size: int, wanted: Array) -> None:
+        """`size` rows lie on this rank, and `wanted` holds global row numbers."""
+        bounds = starts(comm, size)
+        self._route = Route(comm, np.searchsorted(bounds, wanted, side="right") - 1)
+        self._asked = self._route.send(wanted) - bounds[comm.rank]
+
+    def __call__(self, rows: Array) -> Array:
+        """The wanted rows of the array whose local part is `rows`."""
+        return self._route.reply(rows[self._asked])
+
+
+def number(comm: MPI.Comm, keys: Array) -> Array:
+    """Consecutive global numbers for rows of integers, equal for equal rows. Collective."""
+    route = Route.by_key(comm, keys)
+    distinct, place = unique_rows(route.send(keys))
+    return route.reply(place + starts(comm, len(distinct))[comm.rank])

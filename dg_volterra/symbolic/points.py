@@ -1,0 +1,89 @@
+"""Points of a mesh's cells, and the values there of x and of functions."""
+
+from functools import cached_property
+
+import basix
+import numpy as np
+from dolfinx import fem, mesh
+from mpi4py import MPI
+from ufl import classes as c
+
+from ..base.arrays import Array
+from ..base.cache import jit_options
+from .program import Program
+from .scalars import Expr
+
+
+def coordinate_element(msh: mesh.Mesh) -> basix.finite_element.FiniteElement:
+    """The scalar element that maps the reference cell onto the mesh's cells."""
+    domain = msh.ufl_domain()
+    assert domain is not None
+    return domain.ufl_coordinate_element().basix_element
+
+
+class Points:
+    """The same reference points in each of some cells. Nothing here communicates."""
+
+    def __init__(self, msh: mesh.Mesh, cells: Array, reference: Array) -> None:
+        self.mesh, self.cells, self.reference = msh, cells, np.ascontiguousarray(reference)
+        self._fields: dict[Expr, Array] = {}
+
+    @cached_property
+    def _nodes(self) -> Array:
+        geometry = self.mesh.geometry
+        return geometry.x[geometry.dofmaps[0][self.cells], : geometry.dim]
+
+    @cached_property
+    def x(self) -> Array:
+        """The coordinates, of shape (cells, points, dimension)."""
+        table = coordinate_element(self.mesh).tabulate(0, self.reference)[0, :, :, 0]
+        return np.tensordot(self._nodes, table, (1, 1)).transpose(0, 2, 1)
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """dx_i / dξ_a, of shape (cells, points, i, a)."""
+        table = coordinate_element(self.mesh).tabulate(1, self.reference)[1:, :, :, 0]
+        nodes = self._nodes - self._nodes[:, :1]  # Far from the origin, this keeps the digits.
+        return np.tensordot(nodes, table, (1, 2)).transpose(0, 3, 1, 2)
+
+    def values(self, program: Program, **times: float | Array) -> Array:
+        """The program's values, of shape (cells, points, *its shape), after any axes of `times`.
+
+        An axis along which the values do not vary by their form has length 1.
+        """
+        shaped = {name: np.reshape(time, (*np.shape(time), 1, 1)) for name, time in times.items()}
+        values = program(self._leaf, **shaped)
+        return values[None, None] if values.ndim == len(program.shape) else values
+
+    def _leaf(self, leaf: Expr) -> Array:
+        field, index = leaf.ufl_operands if isinstance(leaf, c.Indexed) else (leaf, ())
+        if field not in self._fields:
+            self._fields[field] = self._field(field)
+        return self._fields[field][..., *map(int, index)]
+
+    def _field(self, field: Expr) -> Array:
+        if isinstance(field, c.SpatialCoordinate):
+            return self.x
+        if isinstance(field, fem.Function) and _is_lagrange(V := field.function_space):
+            element = V.element.basix_element
+            points = self.reference[:1] if element.degree == 0 else self.reference
+            table = element.tabulate(0, points)[0, :, :, 0]
+            dofs = field.x.array.reshape(-1, V.dofmap.bs)[V.dofmap.list[self.cells]]
+            values = np.tensordot(dofs, table, (1, 1)).transpose(0, 2, 1)
+            return values.reshape(len(self.cells), len(points), *field.ufl_shape)
+        with jit_options(MPI.COMM_SELF) as options:
+            compiled = fem.Expression(field, self.reference, MPI.COMM_SELF, jit_options=options)
+        return compiled.eval(self.mesh, self.cells)
+
+
+def _is_lagrange(V: fem.FunctionSpace) -> bool:
+    """Whether a function's values are its dofs times a table, with nothing to map or permute."""
+    element = V.ufl_element()
+    return (
+        not element.is_mixed
+        and not element.is_quadrature
+        and element.element_family == basix.ElementFamily.P
+        and not V.element.needs_dof_transformations
+        and not V.component()
+        and V.dofmap.bs == V.value_size
+    )

@@ -1,0 +1,48 @@
+"""The symbols t and s."""
+
+from typing import Any, NoReturn
+
+import ufl
+from dolfinx import fem, mesh
+
+ADVICE = (
+    "t and s are UFL symbols, not numbers: use ufl.exp, ufl.sin, ufl.conditional and their kin "
+    "on them, not math, numpy or `if`"
+)
+
+
+class _NoNumber:
+    """A plain `fem.Constant` would let `math.exp(t)` freeze, silently, at t = 0."""
+
+    __slots__ = ()
+
+    def __float__(self) -> NoReturn:
+        raise TypeError(ADVICE)
+
+    def __complex__(self) -> NoReturn:
+        raise TypeError(ADVICE)
+
+    def evaluate(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError(ADVICE)
+
+
+class Clock(_NoNumber, fem.Constant):
+    """The terminal behind a time symbol. Compiled forms read its `value`."""
+
+    def __init__(self, msh: mesh.Mesh, name: str) -> None:
+        fem.Constant.__init__(self, msh, 0.0)
+        self.name = name
+
+
+class Time(_NoNumber, ufl.classes.Variable):
+    """A time in a UFL expression. `ufl.diff` works on it."""
+
+    __slots__ = ()
+
+    def __init__(self, msh: mesh.Mesh, name: str) -> None:
+        ufl.classes.Variable.__init__(self, Clock(msh, name))
+
+    @property
+    def clock(self) -> Clock:
+        """The terminal that holds its value."""
+        return self.ufl_operands[0]
