@@ -1,0 +1,133 @@
+"""What all named kernels offer."""
+
+import abc
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import numpy.typing as npt
+
+from dg_volterra.base import checks
+from dg_volterra.base.arrays import Array
+from dg_volterra.model.kernels.parameters import Cellwise
+from dg_volterra.model.kernels.plot import draw
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class NamedKernel(abc.ABC):
+    """A memory kernel relative to the unrelaxed modulus: B(t, s) = −K(t − s) A."""
+
+    @property
+    def needs_horizon(self) -> bool:
+        """Whether `exponentials` must know the final time."""
+        return False
+
+    @abc.abstractmethod
+    def exponentials(
+        self, dt: float, T: float | None, tolerance: float, cellwise: Cellwise
+    ) -> tuple[Array, Array]:
+        """Weights and times such that K(t) ≈ Σ g_i/tau_i exp(−t/tau_i). Not collective.
+
+        A cell's terms depend on its own parameters alone, so not on the partition. Their number
+        may differ between ranks, and a bad value in a cell raises only on the ranks that hold it.
+
+        Args:
+            dt: The time step.
+            T: The final time. It may be None unless `needs_horizon`.
+            tolerance: The bound on the error of ∫_0^t K, and of that integral's mean over
+                (0, t), for t in [dt/10, T].
+            cellwise: Evaluates a parameter that is not a number on the local cells.
+
+        Returns:
+            g and tau, each of shape (terms, cells) or (terms, 1). There may be no terms.
+        """
+
+    @abc.abstractmethod
+    def _integral(self, t: Array) -> Array:
+        """∫_0^t K, for a flat array of t >= 0."""
+
+    @abc.abstractmethod
+    def _transform(self, omega: Array) -> Array:
+        """K̂(iω), for a flat array of ω >= 0."""
+
+    @abc.abstractmethod
+    def _band(self) -> tuple[float, float]:
+        """The frequencies worth plotting, in hertz."""
+
+    def relaxation(self, t: npt.ArrayLike) -> Any:
+        """The stress under a unit strain held from time 0, over A: 1 − ∫_0^t K."""
+        t = finite("t", t)
+        if (t < 0).any():
+            raise ValueError(f"t must not be negative, got {t.min()}")
+        return (1 - self._integral(t.ravel())).reshape(t.shape)[()]
+
+    def modulus(self, omega: npt.ArrayLike) -> Any:
+        """The complex modulus over A, 1 − K̂(iω), at angular frequency `omega`."""
+        omega = finite("omega", omega)
+        modulus = (1 - self._transform(np.abs(omega).ravel())).reshape(omega.shape)
+        return np.where(omega < 0, modulus.conj(), modulus)[()]
+
+    def quality(self, omega: npt.ArrayLike) -> Any:
+        """Q = Re M / Im M at angular frequency `omega`; inf where nothing is lost."""
+        return quality_of(np.asarray(self.modulus(omega)))[()]
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, band: tuple[float, float] | None = None
+    ) -> "Figure":
+        """Draw the relaxation function, the storage and loss moduli, and Q.
+
+        Args:
+            path: A file to save the figure to.
+            band: The lowest and highest frequency, in hertz. The times are their 1/(2πf).
+        """
+        f = np.geomspace(*(self._band() if band is None else frequency_band(band)), 241)
+        t = 1 / (2 * np.pi * f[::-1])
+        modulus = self.modulus(2 * np.pi * f)
+        figure = draw(repr(self), t, self.relaxation(t), f, modulus, quality_of(modulus))
+        if path is not None:
+            figure.savefig(path)
+        return figure
+
+    def _window(self, dt: float, T: float | None, tolerance: float) -> tuple[float, float]:
+        """The times between which a fit must hold, with the arguments checked."""
+        if T is None:
+            raise ValueError(
+                f"{type(self).__name__} is fitted by exponentials up to the final time: give T"
+            )
+        checks.positive("tolerance", tolerance)
+        T = checks.positive("T", T)
+        return min(checks.positive("dt", dt), T) / 10, T
+
+
+def quality_of(modulus: Array) -> Array:
+    """Re M / Im M, and inf where Im M = 0."""
+    lossless = np.full(modulus.shape, np.inf)
+    with np.errstate(over="ignore"):
+        return np.divide(modulus.real, modulus.imag, out=lossless, where=modulus.imag != 0)
+
+
+def finite(name: str, values: npt.ArrayLike) -> Array:
+    """`values` as an array of finite floats."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must hold real numbers, got {values!r}")
+    if (wrong := array[~np.isfinite(array)]).size:
+        raise ValueError(f"{name} must be finite, got {wrong[0]}")
+    return array.astype(float)
+
+
+def frequency_band(band: Any) -> tuple[float, float]:
+    """`band` as two increasing positive frequencies."""
+    if np.shape(band) != (2,):
+        raise ValueError(f"band must be (lowest, highest) in hertz, got {band!r}")
+    low, high = (checks.positive("band", f) for f in band)
+    if low >= high:
+        raise ValueError(f"band must be (lowest, highest) with lowest < highest, got {band!r}")
+    return low, high
+
+
+def no_terms() -> tuple[Array, Array]:
+    """The exponentials of a lossless material."""
+    return np.zeros((0, 1)), np.ones((0, 1))

@@ -1,0 +1,42 @@
+"""The picture of a kernel."""
+
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dg_volterra.base.arrays import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def draw(
+    title: str, t: Array, relaxation: Array, f: Array, modulus: Array, quality: Array
+) -> "Figure":
+    """Four panels: relaxation against time; storage, loss and Q against frequency."""
+    try:
+        from matplotlib.figure import Figure
+    except ImportError as error:
+        raise ImportError("plots need matplotlib: pip install 'dg-volterra[plot]'") from error
+
+    figure = Figure(figsize=(9, 6), layout="constrained")
+    figure.suptitle(textwrap.shorten(title, 100, placeholder=" ..."), parse_math=False)
+    panels = [
+        (t, relaxation, "time (s)", "relaxation / A"),
+        (f, modulus.real, "frequency (Hz)", "storage modulus / A"),
+        (f, np.where(np.isfinite(quality), quality, np.nan), "frequency (Hz)", "quality factor Q"),
+        (f, modulus.imag, "frequency (Hz)", "loss modulus / A"),
+    ]
+    grid = figure.subplots(2, 2)
+    for axes, (x, y, xlabel, ylabel) in zip(grid.flat, panels, strict=True):
+        axes.plot(x, y)
+        axes.set(xscale="log", xlim=(x[0], x[-1]), xlabel=xlabel, ylabel=ylabel)
+        axes.grid(alpha=0.3)
+    q_axes = grid[1, 0]
+    if np.isinf(quality).all():
+        q_axes.text(0.5, 0.5, "lossless: Q = ∞", ha="center", transform=q_axes.transAxes)
+        q_axes.set_yticks([])
+    elif quality.max() > 10 * quality.min() > 0:
+        q_axes.set_yscale("log")
+    return figure
