@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import numpy.typing as npt
 
-from dg_volterra.base import checks
-from dg_volterra.base.arrays import Array
-from dg_volterra.model.kernels.parameters import Cellwise
-from dg_volterra.model.kernels.plot import draw
+from ...base import checks
+from ...base.arrays import Array
+from .parameters import Cellwise
+from .plot import draw
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

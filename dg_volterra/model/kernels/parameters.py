@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dg_volterra.base.arrays import Array
+from ...base.arrays import Array
 
 type Cellwise = Callable[[str, object], Array]
 """From a parameter's name and value to one float per local cell, or one for all."""

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dg_volterra.base.arrays import Array
+from ...base.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from dg_volterra.base.arrays import Array
-from dg_volterra.model.kernels.named import NamedKernel, no_terms
-from dg_volterra.model.kernels.parameters import TAU, Cellwise, G, Parameter, equals, is_sequence
+from ...base.arrays import Array
+from .named import NamedKernel, no_terms
+from .parameters import TAU, Cellwise, G, Parameter, equals, is_sequence
 
 type Terms = list[Any] | dict[Any, list[Any]]
 
