@@ -1,0 +1,45 @@
+# Every target makes .venv first. docs/install.md has the details.
+
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
+export OMP_NUM_THREADS := 1
+export OPENBLAS_NUM_THREADS := 1
+
+# Open MPI refuses to run as root, or on more ranks than cores. MPICH ignores these.
+export OMPI_ALLOW_RUN_AS_ROOT := 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
+export OMPI_MCA_rmaps_base_oversubscribe ?= 1
+export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
+
+# Through env, because some versions of make look for a command on the PATH they started with.
+MPIRUN ?= env mpirun
+PY := .venv/bin/python
+
+# Both MPICH and Open MPI end a run after MPIEXEC_TIMEOUT seconds.
+MPIEXEC_TIMEOUT ?= 3600
+pytest_on = MPIEXEC_TIMEOUT=$(MPIEXEC_TIMEOUT) $(MPIRUN) -n $(1) $(PY) .ci/mpi_pytest.py
+
+.PHONY: demo setup test test-long lint benchmark
+.NOTPARALLEL:
+
+demo: setup
+	$(MPIRUN) -n 2 $(PY) demos/paper_example.py
+
+setup:
+	@bash .ci/setup
+
+test: setup
+	$(PY) -m pytest -m "not long"
+	$(call pytest_on,2) -m "not long"
+	$(call pytest_on,3) -m "partition and not long"
+
+test-long: setup
+	$(PY) -m pytest -m long
+	$(call pytest_on,2) -m long
+
+lint: setup
+	$(PY) -m ruff check .
+	$(PY) -m ruff format --check .
+	$(PY) -m mypy
+
+benchmark: setup
+	$(PY) benchmarks/run.py
