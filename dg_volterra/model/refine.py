@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 
 from mpi4py import MPI
 
@@ -70,7 +71,8 @@ def refine(
     vertices = points[parent[:, None], parts.corners[part]]
     cells = _nodes(comm, vertices, parts.edges, element.basix_element)
     # Term by term, since the rounding of a matrix product depends on its size.
-    x = sum(parts.weights[part, :, i, None] * x[parent, None, i] for i in range(x.shape[1]))
+    terms = (parts.weights[part, :, i, None] * x[parent, None, i] for i in range(x.shape[1]))
+    x = reduce(np.add, terms)
     if lines:
         inner, outer = _new_lines(vertices[:, parts.edges]), parts.outer[part, :, None]
         start, end = np.split(lines.spans[parent], 2, axis=-1)
@@ -158,9 +160,9 @@ def _original(msh: TaggedMesh) -> Array:
     index_map = msh.topology.index_map(msh.topology.dim)
     try:
         original = msh.topology.original_cell_index[: index_map.size_local]
-    except (RuntimeError, IndexError):
+    except RuntimeError:
         original = np.zeros(0, np.int64)
-    known = len(original) == index_map.size_local and (original < index_map.size_global).all()
+    known = len(original) == index_map.size_local
     return original if everywhere(msh.comm, known) else np.arange(*index_map.local_range)
 
 
@@ -204,7 +206,7 @@ def _points(
         points[marked, count : count + len(parts.edges)] = middles.reshape(-1, len(parts.edges))
     # What is left is a centre, which no other cell shares.
     left = marked[:, None] & (points < 0)
-    points[left] = _fresh(comm, points, left.sum())
+    points[left] = _fresh(comm, points, int(left.sum()))
     return points
 
 
@@ -223,7 +225,7 @@ def _middles(comm: MPI.Comm, lines: Lines, ends: Array, marked: Array) -> Array:
     numbers = np.full(len(distinct), -1)
     np.maximum.at(numbers, place, route.send(np.r_[np.full(len(wanted), -1), ends[within]]))
     new = numbers < 0
-    numbers[new] = _fresh(comm, ends, new.sum())
+    numbers[new] = _fresh(comm, ends, int(new.sum()))
     return route.reply(numbers[place])[: len(wanted)]
 
 
@@ -242,7 +244,7 @@ def _nodes(
 
 
 def _by_number(comm: MPI.Comm, cells: Array, x: Array) -> Array:
-    """This rank's share of the nodes' coordinates, as each one's first cell has them. Collective."""
+    """This rank's share of the nodes, placed where each one's first cell has it. Collective."""
     bounds = _after(comm, cells) * np.arange(comm.size + 1) // comm.size
     route = Route(comm, np.searchsorted(bounds, cells.ravel(), side="right") - 1)
     numbers, first = np.unique(route.send(cells.ravel()), return_index=True)
