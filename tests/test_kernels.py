@@ -249,6 +249,8 @@ def test_plots(tmp_path):
     assert (tmp_path / "q.png").stat().st_size > 10_000
     for kernel in Prony(0, 1), PowerLaw(0.1, 0.01), Kernel(([0, 1], [0.5, 0])):
         assert len(kernel.plot().axes) == 4
+    title = Prony(np.full(30, 1 / 60), np.geomspace(1, 1e9, 30)).plot().get_suptitle()
+    assert title == "Prony series of 30 terms, Σg = 0.5"
 
 
 # Singular kernels

@@ -88,6 +88,7 @@ def test_encodings(save, encoding, newline):
         "# g tau\n# - ms\n0.25,1.5\n0.125,1300.25",
         "# cured for 24 h in air\n# rel_time, rel_mod\n1.5D-3 .25 # fast\n# slow\n1.30025 .125",
         "Resin, batch B\nSize,10,20\nDate,2020-01-02\n\ng,tau\n0.25,0.0015\n,\n\n0.125,1.30025\n,,",
+        "rel_time,# rel_mod\n0.0015,0.25\n1.30025,0.125",
         "Weights,Times\ng,tau\n0.25,0.0015\n0.125,1.30025",
         "sep=;\ni;tau;note;alpha (%);\n1;0.0015;fast;25;\n2;1.30025;;12.5;",
         ",g,tau\n0,0.25,0.0015\n1,0,1\n2,0.125,1.30025",
@@ -131,6 +132,7 @@ def test_an_ambiguity_names_the_option_that_settles_it(save, content, line, opti
         ("g,tau\nnan,nan\n0.1,2\n0.1,3", 2, "'nan'"),
         ("nan,1\n0.1,2\n0.1,3", 1, "got 'nan'"),
         ("g,tau\n0.1,1\n,2", 3, "an empty cell"),
+        ("g,tau\n0.1,\n0.2,", 2, "only one column has values"),
         ("g,tau\n0.1,1e999", 2, "finite"),
         ("g,tau\n0.1,1 ms\n0.1,2 ms", 2, "got '1 ms'"),
         ("g,tau\n0,25,1,5", 2, "4 cells in a table of 2"),
@@ -205,6 +207,12 @@ def test_solver_input(save, deck):
     path = save(deck.replace("\n", " \r\n\r\n"), "utf-16")
     assert_terms(read_prony(path))
     assert_terms(read_prony(path, "bulk", time_unit="min"), [0.5], [420])
+
+
+def test_bulk_weights_of_zero_are_lossless(save):
+    bulk = read_prony(save(ABAQUS.replace("0.5", "0")), "bulk")
+    assert bulk.relaxation(1e9) == 1 and bulk.quality(1) == np.inf
+    assert bulk.exponentials(0.1, None, 1e-8, None)[0].shape == (0, 1)
 
 
 @pytest.mark.parametrize(

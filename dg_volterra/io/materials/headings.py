@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .units import is_unit
 
-# Patterns for names in lower case, without spaces, underscores, hyphens or dots.
+# Patterns for names in lower case, without spaces, underscores, hyphens, dots or hashes.
 _NAMES = {
     "g": r"(g|alpha|α|a|w)i?p?(prony)?|(prony)?(weight|coefficient)s?|shear(ratio|weight)?"
     r"|rel(ative)?(shear)?mod(ulus|uli)?i?|(shear)?modulusratio|alphag",
@@ -65,5 +65,5 @@ def is_logarithm(column: Heading) -> bool:
 
 
 def _roles(name: str) -> frozenset[str]:
-    squashed = re.sub(r"[\s_.\-]|'(?=s)", "", name.lower())
+    squashed = re.sub(r"[\s_.#\-]|'(?=s)", "", name.lower())
     return frozenset(role for role, pattern in _NAMES.items() if re.fullmatch(pattern, squashed))

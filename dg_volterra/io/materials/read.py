@@ -35,7 +35,8 @@ def read_prony(
         encoding: The code page of a file that is neither Unicode nor Windows-1252.
 
     Returns:
-        The terms that have weight, in the file's order, with tau in seconds.
+        The terms that have weight, in the file's order, with tau in seconds. Bulk weights that
+        are all 0 give a lossless kernel.
 
     Raises:
         ValueError: The file is faulty or ambiguous. The message names the line and the cause.

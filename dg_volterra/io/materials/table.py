@@ -100,6 +100,10 @@ def read_table(text: Text, decimal: str | None) -> Table:
     usual = max(Counter(filter(None, shapes)).items(), key=lambda s: (len(s[0]) > 1, s[1]))[0]
     start = shapes.index(usual)
     width = len(rows[start].cells)
+    if width < 2:
+        raise text.error(
+            rows[start].line, "only one column has values; another is empty or missing"
+        )
     names = _names(rows[:start], width)
     # A faulty first row is still data, and must be refused rather than taken for a title.
     if names:

@@ -33,9 +33,10 @@ class Series:
                     f"the weights add up to {total:.15g} by here, above 1; each must be a "
                     "fraction of the instantaneous modulus",
                 )
-        if not total:
+        # Zeros are how a solver's input says that only the shear modulus relaxes.
+        if not total and (self.part == "shear" or not self.terms):
             raise text.error(self.line, f"no {self.part} term has weight; see part=")
-        weights, times = np.array([(g, tau) for _, g, tau in self.terms if g]).T
+        weights, times = np.reshape([(g, tau) for _, g, tau in self.terms if g], (-1, 2)).T
         return Prony(weights, times * seconds)
 
 

@@ -85,10 +85,14 @@ class NamedKernel(abc.ABC):
         f = np.geomspace(*(self._band() if band is None else frequency_band(band)), 241)
         t = 1 / (2 * np.pi * f[::-1])
         modulus = self.modulus(2 * np.pi * f)
-        figure = draw(repr(self), t, self.relaxation(t), f, modulus, quality_of(modulus))
+        figure = draw(self._title(), t, self.relaxation(t), f, modulus, quality_of(modulus))
         if path is not None:
             figure.savefig(path)
         return figure
+
+    def _title(self) -> str:
+        """The heading of a plot."""
+        return repr(self)
 
     def _window(self, dt: float, T: float | None, tolerance: float) -> tuple[float, float]:
         """The times between which a fit must hold, with the arguments checked."""

@@ -21,7 +21,7 @@ def draw(
         raise ImportError("plots need matplotlib: pip install 'dg-volterra[plot]'") from error
 
     figure = Figure(figsize=(9, 6), layout="constrained")
-    figure.suptitle(textwrap.shorten(title, 100, placeholder=" ..."), parse_math=False)
+    figure.suptitle(textwrap.shorten(title, 80, placeholder=" ..."), parse_math=False)
     panels = [
         (t, relaxation, "time (s)", "relaxation / A"),
         (f, modulus.real, "frequency (Hz)", "storage modulus / A"),
@@ -37,6 +37,6 @@ def draw(
     if np.isinf(quality).all():
         q_axes.text(0.5, 0.5, "lossless: Q = ∞", ha="center", transform=q_axes.transAxes)
         q_axes.set_yticks([])
-    elif quality.max() > 10 * quality.min() > 0:
+    elif quality.max() > 100 * quality.min() > 0:
         q_axes.set_yscale("log")
     return figure

@@ -65,6 +65,10 @@ class Prony(NamedKernel):
     def _transform(self, omega: Array) -> Array:
         return 1 / (1 + 1j * omega[:, None] * self.tau) @ self.g
 
+    def _title(self) -> str:
+        count = len(self._g)
+        return f"Prony series of {count} term{'s' * (count != 1)}, Σg = {self.g.sum():.4g}"
+
     def _band(self) -> tuple[float, float]:
         corners = 1 / (2 * np.pi * self.tau) if self._tau else np.ones(1)
         return corners.min() / 100, corners.max() * 100
