@@ -1,0 +1,38 @@
+"""Several linear combinations of fields in one sweep over memory."""
+
+import ctypes
+import struct
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+from .arrays import Array
+from .compiler import address, build, native_lanes
+
+type Assignment = tuple[Array, *tuple[tuple[float, Array | None], ...]]
+"""(out, (factor, field), ...) sets out to the sum of the products. A field of None is zero."""
+
+_MAX_TERMS = 7
+_LAYOUT = struct.Struct("Pq" + "dP" * _MAX_TERMS)
+
+
+def encode(*assignments: Assignment) -> bytes:
+    """The list of `struct assignment`; see `combine.h`. The caller keeps the fields alive."""
+    parts = []
+    for out, *terms in assignments:
+        flat = [x for c, field in terms if field is not None for x in (c, address(field))]
+        parts.append(_LAYOUT.pack(address(out), len(flat) // 2, *flat, *[0] * (2 * _MAX_TERMS - len(flat))))
+    return b"".join(parts) + bytes(8)
+
+
+@cache
+def routine() -> Callable[[bytes, int], None]:
+    """The compiled routine. Call this once before the time loop."""
+    function = build(Path(__file__).with_suffix(".c"), LANES=native_lanes()).combine
+    function.argtypes, function.restype = [ctypes.c_char_p, ctypes.c_int64], None
+    return function
+
+
+def combine(*assignments: Assignment) -> None:
+    """Carry out the assignments in order. All their fields have one size."""
+    routine()(encode(*assignments), assignments[0][0].size)

@@ -1,0 +1,153 @@
+"""Coefficients at the quadrature points, and the cell-wise operators that they define."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ..base.arrays import Array, chunks
+from ..base.parallel import everywhere, together
+from ..symbolic.program import Program
+from ..symbolic.scalars import Expr, scalars
+from . import geometry, mass
+from .space import Group, Space
+
+
+class Coefficient:
+    """A scalar or a matrix at each quadrature point.
+
+    Attributes:
+        values: For each group, an array (cells or 1, points or 1, r, r), where r is 1 for a
+            multiple of the identity.
+    """
+
+    def __init__(self, space: Space, values: list[Array]) -> None:
+        self.space, self.values = space, values
+
+    @classmethod
+    def of(cls, space: Space, name: str, data: Expr | Array | Program, **times: float) -> "Coefficient":
+        """Evaluate UFL, or its `scalars`, or their `Program`. Collective."""
+        with together(space.comm):
+            if not isinstance(data, Program):
+                data = Program(data if isinstance(data, np.ndarray) else scalars(data))
+            result = cls(space, [_evaluate(group, data, times) for group in space.groups])
+        result.require(lambda v: np.isfinite(v).all(axis=(2, 3)), f"{name} is not finite")
+        return result
+
+    @classmethod
+    def by_cell(cls, space: Space, values: Array | float) -> "Coefficient":
+        """A number for each owned cell, or one for all."""
+        flat = np.ravel(values)
+        parts = [flat if flat.size == 1 else flat[group.cells] for group in space.groups]
+        return cls(space, [part.reshape(-1, 1, 1, 1) for part in parts])
+
+    def __iter__(self) -> Iterator[tuple[Group, Array]]:
+        return zip(self.space.groups, self.values, strict=True)
+
+    def __add__(self, other: "Coefficient") -> "Coefficient":
+        def add(a: Array, b: Array) -> Array:
+            size = max(a.shape[-1], b.shape[-1])
+            return widened(a, size) + widened(b, size)
+
+        return Coefficient(self.space, list(map(add, self.values, other.values)))
+
+    def __rmul__(self, factor: "float | Coefficient") -> "Coefficient":
+        """The product with a number, or with a scalar coefficient."""
+        factors = factor.values if isinstance(factor, Coefficient) else [factor] * len(self.values)
+        return Coefficient(self.space, [f * v for f, v in zip(factors, self.values, strict=True)])
+
+    def require(self, test: Callable[[Array], Array], message: str) -> None:
+        """Raise, naming a place, unless `test` holds at every point. Collective."""
+        with together(self.space.comm):
+            for group, values in self:
+                if not (good := test(values)).all():
+                    cell, point = np.unravel_index(np.argmin(good), good.shape)
+                    at = group.reference.points[[point]] if good.shape[1] > 1 else geometry.centre(group.mesh)
+                    x = group.points(at, slice(cell, cell + 1)).x[0, 0]
+                    value = values[cell, point].squeeze().tolist()
+                    raise ValueError(f"{message}: it is {value} at {geometry.place(x)}")
+
+    def is_symmetric(self) -> bool:
+        """Whether it is symmetric everywhere. Collective."""
+        return everywhere(self.space.comm, all(symmetric(v).all() for v in self.values))
+
+    def extreme(self, largest: bool) -> Array:
+        """The largest or least eigenvalue of the symmetric part, for each owned cell."""
+        values = dict(self)
+        pick = np.max if largest else np.min
+        return self.space.by_cell(lambda group: pick(eigenvalues(values[group]), axis=(1, 2)))
+
+    @cached_property
+    def packed(self) -> list[Array]:
+        """As the compiled routine takes them: (batches, points or 1, r, r, lanes)."""
+        return [group.pack(_weighted(group, values), repeat=True) for group, values in self]
+
+    @cached_property
+    def _inverse_mass(self) -> list[Array]:
+        return mass.Mass.of(self.space).inverse.packed
+
+    def __call__(self, q: Array) -> Array:
+        """The L2 projection of its product with the vector field q."""
+        space, out = self.space, self.space.zeros(self.space.dim)
+        for i, (group, values) in enumerate(self):
+            given, result = group.view(q, space.dim), group.view(out, space.dim)
+            if values.size == 1:
+                np.multiply(given, values.item(), out=result)
+            elif values.shape[1] == 1 or group.reference.tensor:
+                result[:] = _product(self.packed[i], given)
+            else:
+                product = _product(self.packed[i], group.reference.to_points @ given)
+                result[:] = group.reference.to_points.T @ product
+                if not group.affine:
+                    result[:] = mass.product(self._inverse_mass[i], result)
+        return out
+
+
+def _evaluate(group: Group, program: Program, times: dict[str, float]) -> Array:
+    """The values in a group, without the axes along which they do not vary."""
+    size, parts = max(program.shape, default=1), []
+    for part in chunks(len(group.cells), len(group.reference.points)):
+        points = group.points(part=part)
+        values = points.values(program, **times)
+        values = values.reshape(*values.shape[:2], size, size)
+        values = values[:, :1] if (values == values[:, :1]).all() else values
+        parts.append(np.broadcast_to(values, (len(points.cells), *values.shape[1:])))
+    width = max(part.shape[1] for part in parts)
+    values = np.concatenate([np.broadcast_to(p, (len(p), width, size, size)) for p in parts])
+    values = values[:1] if (values == values[:1]).all() else values
+    return np.array(values[..., :1, :1] if (values == values[..., :1, :1] * np.eye(size)).all() else values)
+
+
+def _weighted(group: Group, values: Array) -> Array:
+    """On curved simplices, a projection weighs the points by det J."""
+    curved = values.shape[1] > 1 and not (group.affine or group.reference.tensor)
+    return values * group.det[..., None, None] if curved else values
+
+
+def _product(packed: Array, q: Array) -> Array:
+    if packed.shape[2] == 1:
+        return packed[:, None, :, 0, 0] * q
+    return sum(packed[:, :, :, j].swapaxes(1, 2) * q[:, None, j] for j in range(q.shape[1]))
+
+
+def widened(values: Array, size: int) -> Array:
+    """Multiples of the identity, written out as matrices of that size."""
+    return values if values.shape[-1] == size else values * np.eye(size)
+
+
+def symmetric(values: Array) -> Array:
+    """Whether each matrix is symmetric, to rounding."""
+    skew = np.abs(values - values.swapaxes(-1, -2)).max(axis=(-1, -2))
+    return skew <= 1e-13 * np.abs(values).max(axis=(-1, -2))
+
+
+def eigenvalues(values: Array) -> Array:
+    """The eigenvalues of each matrix's symmetric part, in rising order."""
+    if values.shape[-1] == 1:
+        return values[..., 0]
+    return np.linalg.eigvalsh(values + values.swapaxes(-1, -2)) / 2
+
+
+def positive_definite(values: Array) -> Array:
+    """Whether each matrix is positive definite."""
+    return eigenvalues(values)[..., 0] > 0

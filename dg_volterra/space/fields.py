@@ -1,0 +1,63 @@
+"""From UFL expressions to fields, and from fields to DOLFINx's functions."""
+
+import numpy as np
+from dolfinx import fem
+
+from ..base.arrays import Array, chunks
+from ..base.parallel import together
+from ..symbolic.program import Program
+from . import geometry
+from .reference import quadrature
+from .space import Space
+
+EXTRA_DEGREE = 6
+"""Data are integrated by a rule of degree 2p plus this."""
+
+
+def moments(space: Space, name: str, program: Program, **times: float) -> Array:
+    """∫ g φ for each of the program's scalars g and each basis function φ. Collective.
+
+    Returns one field for each scalar, as the rows of an array.
+    """
+    count = int(np.prod(program.shape))
+    out = np.zeros((count, space.size))
+    with together(space.comm):
+        for group in space.groups:
+            rule, weights = quadrature(space.cell, 2 * group.reference.degree + EXTRA_DEGREE)
+            basis = weights[:, None] * group.reference.values(rule)
+            result = np.empty((count, len(group.cells), group.reference.dofs))
+            for part in chunks(len(group.cells), len(rule)):
+                points = group.points(rule, part)
+                values = points.values(program, **times)
+                values = values.reshape(*values.shape[:2], count)
+                values = np.broadcast_to(values, (len(points.cells), len(rule), count))
+                if not (good := np.isfinite(values).all(axis=-1)).all():
+                    raise ValueError(f"{name} is not finite at {geometry.place(points.x[~good][0])}")
+                det = group.det[part] if group.affine else group.metric(rule, part)[0]
+                result[:, part] = (np.moveaxis(values, -1, 0) * det) @ basis
+            for field, values in zip(out, result, strict=True):
+                group.view(field)[:, 0] = group.pack(values)
+    return out
+
+
+class Output:
+    """Writes fields into discontinuous Lagrange functions of the space's highest degree."""
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._spaces: dict[tuple[int, ...], fem.FunctionSpace] = {}
+
+    def __call__(self, name: str, field: Array, shape: tuple[int, ...] = ()) -> fem.Function:
+        """A new function with the field's values. Collective."""
+        space, components = self._space, int(np.prod(shape))
+        if shape not in self._spaces:
+            self._spaces[shape] = fem.functionspace(space.mesh, ("DG", space.all_degrees[-1], shape))
+        V = self._spaces[shape]
+        function = fem.Function(V, name=name)
+        rows = function.x.array.reshape(-1, components)
+        for group in space.groups:
+            table = group.reference.values(V.element.interpolation_points)
+            values = np.tensordot(group.unpack(group.view(field, components)), table, (2, 1))
+            rows[V.dofmap.list[group.cells]] = values.swapaxes(1, 2)
+        function.x.scatter_forward()
+        return function

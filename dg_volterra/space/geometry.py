@@ -1,0 +1,73 @@
+"""The shapes of cells and facets."""
+
+from itertools import combinations
+
+import numpy as np
+from dolfinx import mesh
+
+from ..base.arrays import Array
+from ..model.regions import owned_cells
+from ..symbolic.points import Points, coordinate_element
+from .reference import Reference, reference
+
+
+def vertices(msh: mesh.Mesh) -> Array:
+    """The owned cells' vertices, of shape (cells, vertices, 3)."""
+    count = msh.ufl_cell().num_vertices
+    return msh.geometry.x[msh.geometry.dofmaps[0][: owned_cells(msh), :count]]
+
+
+def midpoints(msh: mesh.Mesh) -> Array:
+    """The owned cells' midpoints, of shape (3, cells)."""
+    return vertices(msh).mean(axis=1).T
+
+
+def diameters(msh: mesh.Mesh) -> Array:
+    """The longest distance between two vertices of each owned cell."""
+    pairs = combinations(vertices(msh).transpose(1, 0, 2), 2)
+    return np.max([np.linalg.norm(a - b, axis=1) for a, b in pairs], axis=0)
+
+
+def are_affine(msh: mesh.Mesh) -> Array:
+    """Whether each owned cell is, to rounding, an affine image of the reference cell."""
+    nodes = msh.geometry.x[msh.geometry.dofmaps[0][: owned_cells(msh)]]
+    points = coordinate_element(msh).points
+    linear = np.column_stack([np.ones(len(points)), points])
+    residual = np.eye(len(points)) - linear @ np.linalg.pinv(linear)
+    bend = np.abs(np.tensordot(nodes - nodes[:, :1], residual, (1, 1))).max(axis=(1, 2))
+    return bend <= 1e-13 * diameters(msh) + 1e-15 * np.abs(nodes).max(axis=(1, 2))
+
+
+def centre(msh: mesh.Mesh) -> Array:
+    """The reference cell's midpoint, as an array of one point."""
+    return reference(msh.topology.cell_name(), 1).vertices.mean(axis=0, keepdims=True)
+
+
+def metric(points: Points) -> tuple[Array, Array]:
+    """|det J| of shape (cells, points), and |det J| J⁻¹ of shape (cells, points, a, i)."""
+    J = points.jacobian
+    match J.shape[-1]:
+        case 1:
+            adjugate = np.ones_like(J)
+        case 2:
+            adjugate = J[..., ::-1, ::-1].swapaxes(-1, -2) * [[1, -1], [-1, 1]]
+        case _:
+            adjugate = np.cross(J[..., [1, 2, 0]], J[..., [2, 0, 1]], axis=-2).swapaxes(-1, -2)
+    det = np.einsum("cpi,cpi->cp", adjugate[:, :, 0], J[..., 0])
+    floor = 1e-14 * np.prod(np.linalg.norm(J, axis=-2), axis=-1)
+    sound = (det > floor).all(axis=1) | (det < -floor).all(axis=1)
+    if not sound.all():
+        x = points.x[np.argmin(sound)].mean(axis=0)
+        raise ValueError(f"the cell at {place(x)} is flat or tangled; mend the mesh")
+    return np.abs(det), adjugate * np.sign(det)[..., None, None]
+
+
+def facet_normals(msh: mesh.Mesh, cells: Array, shape: Reference, facet: int, points: Array) -> Array:
+    """n ds/dξ at points of the reference facet, of shape (cells, points, dim)."""
+    _, adjugate = metric(Points(msh, cells, shape.on_facet(facet, points)))
+    return np.einsum("a,cpai->cpi", shape.normals[facet], adjugate)
+
+
+def place(x: Array) -> str:
+    """A point, for a message."""
+    return f"x = ({', '.join(f'{value:.6g}' for value in x)})"

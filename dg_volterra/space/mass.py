@@ -1,0 +1,91 @@
+"""The forms that couple no two cells, as blocks: m, 𝒜, 𝒜2 and ℬ."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..base.arrays import Array, join
+from .space import Group, Space
+
+
+def blocks(group: Group, values: Array) -> Array:
+    """∫ values φ_i φ_j in each cell, for values of shape (cells or 1, points or 1, r, r).
+
+    The shape is (cells, 1 or dofs, r, r) where the dofs do not couple, and otherwise
+    (cells, dofs, dofs, r, r).
+    """
+    weighted = values * group.det[..., None, None]
+    if weighted.shape[1] == 1 or group.reference.tensor:
+        return weighted
+    basis = group.reference.to_points
+    pairs = basis[:, :, None] * basis[:, None, :]
+    return np.tensordot(weighted, pairs, (1, 0)).transpose(0, 3, 4, 1, 2)
+
+
+def product(packed: Array, field: Array, out: Array | None = None) -> Array:
+    """Packed scalar blocks times a group's part of a field."""
+    if packed.ndim == 3:
+        return np.multiply(packed[:, None], field, out=out)
+    return np.einsum("bijl,bcjl->bcil", packed, field, out=out)
+
+
+class Mass:
+    """The form ∫ c u v for a scalar c, or its inverse."""
+
+    def __init__(self, space: Space, parts: list[Array]) -> None:
+        """`parts` holds each group's blocks: (cells, 1), (cells, dofs) or (cells, dofs, dofs)."""
+        self.space, self.parts = space, parts
+
+    @classmethod
+    def of(cls, space: Space, values: list[Array] | None = None) -> "Mass":
+        """The form for a `Coefficient`'s values, or for c = 1."""
+        values = values or [np.ones((1, 1, 1, 1))] * len(space.groups)
+        return cls(space, [blocks(g, v)[..., 0, 0] for g, v in zip(space.groups, values, strict=True)])
+
+    @cached_property
+    def inverse(self) -> "Mass":
+        """The inverse, which is cell-wise too."""
+        return Mass(self.space, [1 / p if p.ndim == 2 else np.linalg.inv(p) for p in self.parts])
+
+    @cached_property
+    def packed(self) -> list[Array]:
+        """Each group's blocks, in batches."""
+        return [g.pack(p, repeat=True) for g, p in zip(self.space.groups, self.parts, strict=True)]
+
+    def __call__(self, field: Array, components: int = 1) -> Array:
+        """Its product with a field."""
+        out = self.space.zeros(components)
+        for group, packed in zip(self.space.groups, self.packed, strict=True):
+            product(packed, group.view(field, components), group.view(out, components))
+        return out
+
+    def diagonal(self) -> Array:
+        """Its diagonal, as a field that is positive in the padding too."""
+        out = self.space.zeros()
+        for group, p in zip(self.space.groups, self.packed, strict=True):
+            group.view(out)[:, 0] = p if p.ndim == 3 else np.einsum("biil->bil", p)
+        return out
+
+
+def block_matrix(space: Space, values: list[Array], components: int, invert: bool = False) -> sp.csr_array:
+    """This rank's matrix of ∫ C q·w for a `Coefficient`'s values, or its inverse."""
+    rows, columns, entries = [], [], []
+    for group, coefficient in zip(space.groups, values, strict=True):
+        block, index = blocks(group, coefficient), group.indices(components)
+        cells, _, dofs = index.shape
+        r = block.shape[-1]
+        index = index.reshape(cells, components // r, r, dofs)
+        if block.ndim == 4:
+            block, index = block[:, None], index.swapaxes(2, 3)
+        else:
+            block = block.transpose(0, 3, 1, 4, 2).reshape(cells, 1, 1, r * dofs, r * dofs)
+            index = index.reshape(cells, -1, 1, r * dofs)
+        block = np.linalg.inv(block) if invert else block
+        block, row, column = np.broadcast_arrays(block, index[..., :, None], index[..., None, :])
+        entries.append(block)
+        rows.append(row)
+        columns.append(column)
+    size = components * space.size
+    places = join(rows, np.int64), join(columns, np.int64)
+    return sp.csr_array((join(entries), places), shape=(size, size))

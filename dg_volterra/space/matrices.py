@@ -1,0 +1,132 @@
+"""The scheme's matrices, assembled from the reference tables with no form to compile.
+
+They need a space with one lane, where each cell's unknowns lie together.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from petsc4py import PETSc
+
+from ..base.arrays import Array, join
+from .coefficient import Coefficient
+from .discretisation import Discretisation
+from .mass import block_matrix
+from .pieces import pieces, sampling, stacked, tested
+from .reference import cleaned
+from .space import Space
+
+
+@dataclass(frozen=True)
+class Couplings:
+    """The matrices of the forms that couple cells: 𝒜1 (rows w, columns v), J and J1."""
+
+    G: PETSc.Mat
+    J: PETSc.Mat
+    J1: PETSc.Mat
+
+
+def distributed(space: Space, rows: sp.csr_array, components: int) -> PETSc.Mat:
+    """A PETSc matrix from each rank's rows, whose columns are a field's, numbered globally."""
+    rows.sum_duplicates()
+    csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
+    sizes = (rows.shape[0], None), (components * space.size, None)
+    return PETSc.Mat().createAIJ(sizes, csr=csr, comm=space.comm)
+
+
+def widen(space: Space, local: sp.csr_array, components: int) -> sp.csr_array:
+    """A matrix on this rank's unknowns, with its columns numbered globally."""
+    parts = local.data, local.indices.astype(np.int64) + components * space.start, local.indptr
+    return sp.csr_array(parts, shape=(local.shape[0], components * space.global_size))
+
+
+def cell_matrix(coefficient: Coefficient, components: int, invert: bool = False) -> PETSc.Mat:
+    """The matrix of ∫ C q·w, or its inverse. Collective."""
+    space = coefficient.space
+    local = block_matrix(space, coefficient.values, components, invert)
+    return distributed(space, widen(space, local, components), components)
+
+
+class FacetTerms:
+    """The parts of 𝒜1, J and J1 on some pieces, from fields sampled at their points.
+
+    Each rank lists the pieces from its own cells' side, which gives its own rows.
+
+    Attributes:
+        sets: The pieces, in the order of the rows.
+        u: Samples this side's u.
+        wn: Samples this side's w·n.
+        other_u: Samples the far side's u, or nothing on the boundary.
+        other_wn: Samples the far side's w·n, with this side's n.
+    """
+
+    def __init__(self, scheme: Discretisation, chosen: Array) -> None:
+        """Collective."""
+        space, faces, dim = scheme.space, scheme.faces, scheme.space.dim
+        self._space, width = space, space.global_size
+        first = space.by_cell(lambda group: group.indices()[:, 0, 0], int)
+        mine, theirs = first[faces.cell], faces.across(first + space.start)
+        self.sets = sets = list(pieces(scheme, chosen, faces.across(space.degrees)))
+        own = [(p.mine.basis, mine[p.index], p.normals) for p in sets]
+        far = [(p.theirs.basis * (not p.boundary), theirs[p.index], p.normals) for p in sets]
+
+        def scalar(sides: list[tuple[Array, Array, Array]], size: int) -> sp.csr_array:
+            return stacked([sampling(basis, at, size) for basis, at, _ in sides], size)
+
+        def normal(sides: list[tuple[Array, Array, Array]], size: int) -> sp.csr_array:
+            return stacked([sampling(b, dim * at, dim * size, n) for b, at, n in sides], dim * size)
+
+        self.u, self.other_u = scalar(own, space.size), scalar(far, width)
+        self.wn, self.other_wn = normal(own, space.size), normal(far, width)
+        C11, C22 = faces.least(scheme.flux.C11), faces.least(scheme.flux.C22) * ~faces.boundary
+        self.ds, self.theta = join([p.ds for p in sets]), join([p.theta for p in sets])
+        self.C11, self.C22 = (
+            join([np.repeat(c[p.index], len(p.weights)) for p in sets]) for c in (C11, C22)
+        )
+
+    @property
+    def jump(self) -> sp.csr_array:
+        """Samples [u]·n."""
+        return widen(self._space, self.u, 1) - self.other_u
+
+    @property
+    def normal_jump(self) -> sp.csr_array:
+        """Samples [w]."""
+        return widen(self._space, self.wn, self._space.dim) - self.other_wn
+
+    def couplings(self, volume: sp.csr_array | None = None) -> Couplings:
+        """The three matrices, with `volume` added to G. Collective."""
+        space, jump = self._space, self.jump
+        G = tested(self.wn, -self.theta * self.ds, jump)
+        return Couplings(
+            distributed(space, G if volume is None else G + widen(space, volume, 1), 1),
+            distributed(space, tested(self.u, self.C11 * self.ds, jump), 1),
+            distributed(space, tested(self.wn, self.C22 * self.ds, self.normal_jump), space.dim),
+        )
+
+
+def _volume_gradient(space: Space) -> sp.csr_array:
+    """Σ_K ∫_K w·grad v."""
+    rows, columns, entries = [], [], []
+    for group in space.groups:
+        shape, adjugate = group.reference, group.metric()[1]
+        if group.affine or shape.tensor:
+            i, j = np.nonzero(shape.derivatives.any(axis=0))
+            at_rows = np.broadcast_to(adjugate, (len(adjugate), shape.dofs, *adjugate.shape[2:]))
+            block = np.einsum("cnax,an->cxn", at_rows[:, i], shape.derivatives[:, i, j])
+        else:
+            i, j = np.indices((shape.dofs,) * 2).reshape(2, -1)
+            slopes = cleaned(shape.to_points @ shape.derivatives)
+            block = np.einsum("cpax,pn,apn->cxn", adjugate, shape.to_points[:, i], slopes[..., j], optimize=True)
+        entries.append(block)
+        rows.append(group.indices(space.dim)[..., i])
+        columns.append(np.broadcast_to(group.indices()[..., j], block.shape))
+    places = join(rows, np.int64), join(columns, np.int64)
+    return sp.csr_array((join(entries), places), shape=(space.dim * space.size, space.size))
+
+
+def couplings(scheme: Discretisation) -> Couplings:
+    """G, J and J1 on the whole mesh. Collective."""
+    everything = np.ones(len(scheme.faces.cell), dtype=bool)
+    return FacetTerms(scheme, everything).couplings(_volume_gradient(scheme.space))

@@ -1,0 +1,142 @@
+/* From the reference cell to a batch of real ones: geometry, coefficients and mass.
+ *
+ * simplex.h and tensor.h both give, with ALL_POINTS values on the facets of a cell:
+ *   traces(u, t)                      t = u on the facets
+ *   lift(t, u)                        u += the transpose of that
+ *   gradient(u, jumps, g)             g = grad u - lift(normal jumps); jumps may be NULL
+ *   gradient_transposed(g, u, jumps)  the transpose of that
+ */
+#include "vectors.h"
+
+enum { ALL_POINTS = FACETS * FACET_POINTS };
+enum { PLAIN, TRANSPOSED };
+enum { SET, ADD };
+
+#if TENSOR
+#include "tensor.h"
+#else
+#include "simplex.h"
+#endif
+
+/* out (+)= scale blocks in, for a cell's mass blocks: one number, a diagonal or a full matrix. */
+INLINE void times_mass(int size, const vec *blocks, double scale, const vec *in, int add, vec *out)
+{
+    if (size <= DOFS) {
+        const vec first = scale * blocks[0];
+        FOR(i, DOFS) out[i] = (add ? out[i] : -(vec){0}) + (size > 1 ? scale * blocks[i] : first) * in[i];
+        return;
+    }
+    vec sum[DOFS] = {0};
+    FOR(j, DOFS) FOR(i, DOFS) sum[i] += blocks[j * DOFS + i] * in[j];
+    FOR(i, DOFS) out[i] = (add ? out[i] : -(vec){0}) + scale * sum[i];
+}
+
+/* q = c q at each of n nodes, for an array c[points][rank][rank] or its transpose. */
+INLINE void at_nodes(int n, int points, int rank, const vec *c, int transposed, vec *restrict q)
+{
+    FOR(i, n) {
+        const vec *m = c + (points > 1 ? i : 0) * rank * rank;
+        vec in[DIM];
+        UNROLLED(a, DIM) in[a] = q[a * n + i];
+        UNROLLED(a, DIM) {
+            vec sum = -(vec){0};
+            if (rank == 1) sum = m[0] * in[a];
+            else UNROLLED(b, DIM) sum += m[transposed ? b * DIM + a : a * DIM + b] * in[b];
+            q[a * n + i] = sum;
+        }
+    }
+}
+
+/* q = the projection of c q onto the reference basis. */
+INLINE void multiply(int points, int rank, const vec *c, int transposed, vec q[DIM][DOFS])
+{
+#if !TENSOR && (MATERIAL_POINTS > 1 || !AFFINE)
+    if (points > 1) {
+        vec values[DIM][POINTS];
+        FOR(a, DIM) to_points(q[a], values[a]);
+        at_nodes(POINTS, points, rank, c, transposed, values[0]);
+        FOR(a, DIM) from_points(values[a], q[a]);
+        return;
+    }
+#endif
+    at_nodes(DOFS, points, rank, c, transposed, q[0]);
+}
+
+#if AFFINE
+
+/* Constant metric terms commute with the reference operators, so the jumps lift as scalars. */
+struct geometry {
+    vec inverse[DIM][DIM], adjugate[DIM][DIM], theta[FACETS], penalty[FACETS];
+};
+
+#define PENALTY(geometry, p) (geometry)->penalty[(p) / FACET_POINTS]
+
+/* q = the LDG gradient of u. */
+INLINE void strain(const struct geometry *g, const vec *u, const vec *jumps, vec q[DIM][DOFS])
+{
+    vec weighted[ALL_POINTS];
+    UNROLLED(f, FACETS) FOR(p, FACET_POINTS)
+        weighted[f * FACET_POINTS + p] = g->theta[f] * jumps[f * FACET_POINTS + p];
+    gradient(u, weighted, q);
+    multiply(1, DIM, g->inverse[0], TRANSPOSED, q);
+}
+
+/* out = the integral of z . grad v, and inflow = -theta z . n ds on the facets. Overwrites z. */
+INLINE void stress(const struct geometry *g, vec z[DIM][DOFS], vec *out, vec *inflow)
+{
+    multiply(1, DIM, g->adjugate[0], PLAIN, z);
+    gradient_transposed(z, out, inflow);
+    UNROLLED(f, FACETS) FOR(p, FACET_POINTS) inflow[f * FACET_POINTS + p] *= g->theta[f];
+}
+
+#else
+
+enum { INVERSE_MASS_SIZE = TENSOR ? DOFS : DOFS * DOFS };
+
+struct geometry {
+    vec adjugate[POINTS][DIM][DIM], inverse_mass[INVERSE_MASS_SIZE];
+    vec inward[DIM][ALL_POINTS]; /* -theta n ds */
+    vec penalty[ALL_POINTS];
+};
+
+#define PENALTY(geometry, p) (geometry)->penalty[p]
+
+static void solve_mass(const struct geometry *g, vec q[DIM][DOFS])
+{
+    FOR(a, DIM) times_mass(INVERSE_MASS_SIZE, g->inverse_mass, 1, q[a], SET, q[a]);
+}
+
+INLINE void strain(const struct geometry *g, const vec *u, const vec *jumps, vec q[DIM][DOFS])
+{
+    gradient(u, NULL, q);
+    multiply(POINTS, DIM, g->adjugate[0][0], TRANSPOSED, q);
+    FOR(a, DIM) {
+        vec weighted[ALL_POINTS];
+        FOR(p, ALL_POINTS) weighted[p] = g->inward[a][p] * jumps[p];
+        lift(weighted, q[a]);
+    }
+    solve_mass(g, q);
+}
+
+INLINE void stress(const struct geometry *g, vec z[DIM][DOFS], vec *out, vec *inflow)
+{
+    FOR(p, ALL_POINTS) inflow[p] = (vec){0};
+    FOR(a, DIM) {
+        vec t[ALL_POINTS];
+        traces(z[a], t);
+        FOR(p, ALL_POINTS) inflow[p] += g->inward[a][p] * t[p];
+    }
+    multiply(POINTS, DIM, g->adjugate[0][0], PLAIN, z);
+    gradient_transposed(z, out, NULL);
+}
+
+#endif
+
+/* q = the L2 projection of (material q). */
+INLINE void constitutive(const struct geometry *g, const vec *material, vec q[DIM][DOFS])
+{
+    multiply(MATERIAL_POINTS, MATERIAL_RANK, material, PLAIN, q);
+#if !AFFINE && !TENSOR && MATERIAL_POINTS > 1
+    solve_mass(g, q);
+#endif
+}

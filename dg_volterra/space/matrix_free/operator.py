@@ -1,0 +1,116 @@
+"""The operator that Python calls."""
+
+import copy
+import ctypes
+import struct
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...base.combine import Assignment, encode
+from ...base.compiler import address, build
+from ...base.parallel import together
+from ..coefficient import Coefficient
+from ..discretisation import Discretisation
+from ..relaxation import Table, Variables
+from .routine import FOLDER, pack_geometry, stages
+from .schedule import schedule
+from .traces import Traces
+
+_FIELDS = struct.Struct("7PqPd2P")
+"""`struct fields` of `ldg.c`."""
+
+
+class MatrixFree:
+    """An `Operator` for the LDG method that stores no matrix. Everything here is collective."""
+
+    def __init__(self, scheme: Discretisation) -> None:
+        self._space, self._mass = scheme.space, scheme.mass
+        self._traces = traces = Traces(scheme)
+        self._schedule = schedule(scheme.space, traces)
+        with together(scheme.space.comm):
+            self._geometry = [pack_geometry(scheme, g, traces.whole, traces.penalty) for g in scheme.space.groups]
+            self._run = build(FOLDER / "tasks.c").run
+        self._run.argtypes, self._run.restype = [ctypes.c_void_p, ctypes.c_int64, ctypes.c_char_p], None
+        self._buffers = [address(buffer) for buffer in traces.buffers]
+        self._waits = scheme.space.comm.size > 1 or len(traces.shared) > 0
+        self._variants: dict[tuple[object, ...], list[int]] = {}
+        self._variables: Variables | None = None
+        self._table: Table | None = None
+        self._bind(scheme.A)
+
+    def with_material(self, material: Coefficient) -> Self:
+        """The same operator for another material. The two share their geometry and buffers."""
+        other = copy.copy(self)
+        other._bind(material)
+        return other
+
+    def with_relaxation(self, variables: Variables, table: Table) -> Self:
+        """The operator whose material acts on the table's sum of Q and the memory variables."""
+        other = copy.copy(self)
+        other._variables, other._table = variables, table
+        other._bind(self.material)
+        return other
+
+    def _bind(self, material: Coefficient) -> None:
+        """Fill in each group's `struct group` and each `struct task`."""
+        self.material, lanes, plan = material, self._space.lanes, self._schedule
+        self._groups = np.zeros((len(self._space.groups), 10), dtype=np.int64)
+        functions = np.zeros((len(self._groups), 3), dtype=np.int64)
+        with together(self._space.comm):
+            for i, group in enumerate(self._space.groups):
+                values, mass, start = material.packed[i], self._mass.packed[i], self._traces.starts[i]
+                if (variant := (i, values.shape)) not in self._variants:
+                    self._variants[variant] = stages(group, values, mass)
+                functions[i] = self._variants[variant]
+                arrays = self._geometry[i], values, mass, self._mass.inverse.packed[i], self._traces.across[start:]
+                table = (0, 0, 0) if self._table is None else self._table.rows[i]
+                self._groups[i] = *map(address, arrays), group.start // lanes, start // lanes, *table
+        groups = address(self._groups) + self._groups.strides[0] * plan.group
+        self._tasks = np.column_stack([functions[plan.group, plan.stage], groups, plan.first, plan.last])
+        cuts = plan.cuts if self._waits else [0, len(self._tasks)]
+        self._phases = [(address(self._tasks[a:]), b - a) for a, b in pairwise(cuts)]
+
+    def __call__(
+        self,
+        u: Array,
+        *,
+        out: Array | None = None,
+        q: Array | None = None,
+        memory: Array | None = None,
+        inertia: Array | None = None,
+        shift: float = 0.0,
+    ) -> None:
+        """Fill `out` with K(u) + shift · M inertia, or `q` with Q, or both."""
+        self._sweep([u, inertia, memory, None, q, out], False, None, shift)
+
+    def accelerate(
+        self,
+        u: Array,
+        out: Array,
+        scale: float,
+        load: Array | None,
+        *,
+        q: Array | None = None,
+        memory: Array | None = None,
+        then: Sequence[Assignment] = (),
+        push: bool = False,
+    ) -> None:
+        """As `Operator.accelerate`, in one sweep. With `push`, the memory variables take in Q."""
+        self._sweep([u, None, memory, load, q, out], push, np.frombuffer(encode(*then), np.uint8), scale)
+
+    def _sweep(self, fields: list[Array | None], push: bool, then: Array | None, scale: float) -> None:
+        relaxation = None if self._variables is None else self._variables.header
+        packed = _FIELDS.pack(*map(address, (*fields, relaxation)), push, address(then), scale, *self._buffers)
+        for phase, (tasks, count) in enumerate(self._phases):
+            which, receives = divmod(phase - 1, 2)
+            if phase and (which == 0 or fields[-1] is not None):
+                (self._traces.receive if receives else self._traces.send)(which)
+            self._run(tasks, count, packed)
+
+    def close(self) -> None:
+        """Free the PETSc objects."""
+        self._traces.close()

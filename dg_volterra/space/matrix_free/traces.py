@@ -1,0 +1,110 @@
+"""Where facet values lie, who reads which, and how they reach other ranks."""
+
+import numpy as np
+import scipy.sparse as sp
+from petsc4py import PETSc
+
+from ...base.arrays import Array, aligned_zeros, alike, join
+from ...base.parallel import starts
+from ..discretisation import Discretisation
+from ..facets import mapped
+from ..reference import reference
+from .mortars import find_mortars, mortar_pieces
+
+
+class Traces:
+    """Two buffers of facet values: u's traces, and the inflows. Making one is collective.
+
+    Each holds this rank's values, then those read from other ranks, then the mortars'
+    stand-ins, then a zero for the boundary.
+
+    Attributes:
+        starts: Where each group's values start, then the number of this rank's values.
+        across: For each of this rank's values, the place of the value that faces it.
+        shared: The places of this rank's values that another rank or a mortar reads.
+        whole: For each owned cell and facet, whether it is boundary or mortar.
+        penalty: For each owned cell and facet, the part of C11 that the routine applies.
+    """
+
+    def __init__(self, scheme: Discretisation) -> None:
+        space, faces, lanes = scheme.space, scheme.faces, scheme.space.lanes
+        facets = space.mesh.ufl_cell().num_facets
+        points = {group: len(group.reference.facet.points) for group in space.groups}
+        self.starts = np.cumsum([0, *(g.batches * facets * n * lanes for g, n in points.items())])
+        size, bounds = int(self.starts[-1]), starts(space.comm, self.starts[-1])
+        offset = bounds[space.comm.rank]
+
+        first, step = np.empty((2, len(space.degrees)), dtype=np.int64)
+        for start, (group, n) in zip(self.starts, points.items(), strict=False):
+            batch, lane = np.divmod(np.arange(len(group.cells)), lanes)
+            first[group.cells], step[group.cells] = offset + start + batch * facets * n * lanes + lane, n * lanes
+        mine = first[faces.cell] + faces.facet * step[faces.cell]
+        theirs = faces.across(first) + faces.other_facet * faces.across(step)
+        degrees = faces.across(space.degrees)
+
+        mortar = mortar_pieces(scheme, degrees)
+        mortars = find_mortars(scheme, degrees, mine, theirs, int(bounds[-1]))
+        whole = faces.boundary | mortar
+        self.whole, self.penalty = np.zeros((len(first), facets), bool), np.zeros((len(first), facets))
+        self.whole[faces.cell, faces.facet] = whole
+        share = np.where(whole, faces.boundary, 0.5)
+        self.penalty[faces.cell, faces.facet] = share * faces.least(scheme.flux.C11)
+
+        plain, readers, read = np.flatnonzero(~whole), [], []
+        for members in alike(degrees[plain], faces.theirs[plain]):
+            index = plain[members]
+            own = reference(space.cell, int(degrees[index[0]])).facet.points
+            distance = np.abs(mapped(faces.theirs[index[0]], own)[:, None] - own).sum(axis=-1)
+            readers.append(mine[index, None] - offset + lanes * np.arange(len(own)))
+            read.append(theirs[index, None] + lanes * distance.argmin(axis=1))
+        reader, source = join(readers, np.int64), join(read, np.int64)
+
+        def remote(places: Array) -> Array:
+            return (places < offset) | (places >= offset + size)
+
+        wanted = join([source[remote(source)], mortars.penalty.indices, mortars.inflows.indices, mortars.traces.indices], np.int64)
+        ghosts = np.unique(wanted[remote(wanted)])
+        self._stand_ins = slice(size + len(ghosts), size + len(ghosts) + len(mortars.own))
+        total = self._stand_ins.stop + 1
+
+        def local(places: Array) -> Array:
+            result, far = places - offset, remote(places)
+            result[far] = size + np.searchsorted(ghosts, places[far])
+            return result
+
+        self.across = np.full(size, total - 1, dtype=np.int32)
+        self.across[reader] = local(source)
+        self.across[mortars.own - offset] = np.arange(self._stand_ins.start, self._stand_ins.stop)
+        self.shared = np.flatnonzero((self.across >= size) & (self.across < total - 1))
+        self._traces, self._inflows, self._penalty = (
+            sp.csr_array((m.data, local(m.indices.astype(np.int64)), m.indptr), shape=(m.shape[0], total))
+            for m in (mortars.traces, mortars.inflows, mortars.penalty)
+        )
+        self.buffers = aligned_zeros(total), aligned_zeros(total)
+        self._vectors = [
+            PETSc.Vec().createGhostWithArray(
+                ghosts.astype(PETSc.IntType), buffer[: size + len(ghosts)], size=(size, None), comm=space.comm
+            )
+            for buffer in (self.buffers if space.comm.size > 1 else ())
+        ]
+
+    def send(self, which: int) -> None:
+        """Start sending a buffer's shared values. Collective."""
+        if self._vectors:
+            self._vectors[which].ghostUpdateBegin()
+
+    def receive(self, which: int) -> None:
+        """Wait for the other ranks' values, and fill in the stand-ins. Collective."""
+        if self._vectors:
+            self._vectors[which].ghostUpdateEnd()
+        if self._traces.shape[0]:
+            traces, inflows = self.buffers
+            if which == 0:
+                traces[self._stand_ins] = self._traces @ traces
+            else:
+                inflows[self._stand_ins] = self._inflows @ inflows + self._penalty @ traces
+
+    def close(self) -> None:
+        """Free the PETSc objects. Collective."""
+        for vector in self._vectors:
+            vector.destroy()

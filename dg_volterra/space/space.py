@@ -1,0 +1,144 @@
+"""The hp space, and how its fields lie in memory."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from dolfinx import fem, mesh
+
+from ..base.arrays import Array, aligned_zeros, alike, join
+from ..base.parallel import starts, together
+from ..model.regions import owned_cells
+from ..symbolic.points import Points
+from . import geometry
+from .reference import Reference, reference
+
+MAX_DEGREE = 12
+
+type Degree = int | Callable[[Array], Array] | fem.Function | Array
+
+
+def cell_degrees(msh: mesh.Mesh, degree: Degree) -> Array:
+    """The degree of each owned cell, checked. Collective."""
+    cells = owned_cells(msh)
+    with together(msh.comm):
+        if isinstance(degree, fem.Function):
+            V = degree.function_space
+            if V.mesh.ufl_domain() is not msh.ufl_domain():
+                raise ValueError("degree is defined on another mesh than the problem's")
+            if V.element.space_dimension != 1:
+                raise ValueError("degree, as a fem.Function, must be a scalar in ('DG', 0)")
+            values = degree.x.array[V.dofmap.list[:cells, 0]]
+        else:
+            values = np.asarray(degree(geometry.midpoints(msh)) if callable(degree) else degree)
+        if values.dtype.kind not in "iuf":
+            raise TypeError(f"degree must be an integer or a function of midpoints, got {degree!r}")
+        if values.shape not in ((), (cells,)):
+            raise ValueError(
+                f"degree must give one value for each of this rank's {cells} cells, "
+                f"got an array of shape {values.shape}"
+            )
+        if (bad := ~np.isin(values, range(1, MAX_DEGREE + 1))).any():
+            raise ValueError(
+                f"degree must be a whole number from 1 to {MAX_DEGREE}, got {values[bad][0]:g}"
+            )
+    return np.broadcast_to(values.astype(np.int64), cells)
+
+
+class Group:
+    """The cells of one degree and one kind of geometry, in batches of `lanes` cells.
+
+    A field's part in a group has the shape (batches, components, dofs, lanes), so that one SIMD
+    instruction serves a whole batch. The lanes that pad the last batch hold zeros.
+    """
+
+    def __init__(
+        self, msh: mesh.Mesh, cells: Array, shape: Reference, affine: bool, lanes: int, start: int
+    ) -> None:
+        self.mesh, self.cells, self.reference, self.affine = msh, cells, shape, affine
+        self.lanes, self.batches = lanes, -(-len(cells) // lanes)
+        self.start, self.stop = start, start + self.batches * shape.dofs * lanes
+
+    def view(self, field: Array, components: int = 1) -> Array:
+        """This group's part of a field, in place."""
+        part = field[components * self.start : components * self.stop]
+        return part.reshape(self.batches, components, self.reference.dofs, self.lanes)
+
+    def pack(self, values: Array, *, repeat: bool = False) -> Array:
+        """From (cells, ...) to (batches, ..., lanes), padded with zeros or with the last cell."""
+        shape, count = values.shape[1:], len(self.cells)
+        values = np.broadcast_to(values, (count, *shape))
+        packed = aligned_zeros(self.batches, *shape, self.lanes)
+        by_cell, (full, left) = np.moveaxis(packed, -1, 1), divmod(count, self.lanes)
+        by_cell[:full] = values[: count - left].reshape(full, self.lanes, *shape)
+        if left:
+            by_cell[full, :left] = values[-left:]
+            by_cell[full, left:] = values[-1] if repeat else 0
+        return packed
+
+    def unpack(self, packed: Array) -> Array:
+        """From (batches, ..., lanes) to (cells, ...)."""
+        return np.moveaxis(packed, -1, 1).reshape(-1, *packed.shape[1:-1])[: len(self.cells)]
+
+    def indices(self, components: int = 1) -> Array:
+        """Where each unknown lies in a field, of shape (cells, components, dofs)."""
+        everything = np.arange(components * self.start, components * self.stop)
+        return self.unpack(everything.reshape(self.batches, components, -1, self.lanes))
+
+    def points(self, reference_points: Array | None = None, part: slice | Array = slice(None)) -> Points:
+        """Points in the cells; by default, those at which the bilinear forms are integrated."""
+        given = self.reference.points if reference_points is None else reference_points
+        return Points(self.mesh, self.cells[part], given)
+
+    def metric(
+        self, reference_points: Array | None = None, part: slice | Array = slice(None)
+    ) -> tuple[Array, Array]:
+        """`geometry.metric` at these points, or at one point if the cells are affine."""
+        given = geometry.centre(self.mesh) if self.affine else reference_points
+        return geometry.metric(self.points(given, part))
+
+    @cached_property
+    def det(self) -> Array:
+        """|det J| at the quadrature points, of shape (cells, points or 1)."""
+        return self.metric()[0]
+
+
+class Space:
+    """Discontinuous polynomials with a degree for each cell.
+
+    A field is a flat array of this rank's unknowns, group after group.
+    """
+
+    def __init__(self, msh: mesh.Mesh, degrees: Array, lanes: int) -> None:
+        """Collective."""
+        self.mesh, self.comm, self.degrees, self.lanes = msh, msh.comm, degrees, lanes
+        self.dim, self.cell = msh.topology.dim, msh.topology.cell_name()
+        self.groups: list[Group] = []
+        self.size = 0
+        affine = geometry.are_affine(msh)
+        with together(self.comm):
+            for cells in alike(degrees, affine):
+                shape = reference(self.cell, int(degrees[cells[0]]))
+                group = Group(msh, cells, shape, bool(affine[cells[0]]), lanes, self.size)
+                group.metric(np.vstack([shape.points, 0.01 * geometry.centre(msh) + 0.99 * shape.vertices]))
+                self.groups.append(group)
+                self.size = group.stop
+        bounds = starts(self.comm, self.size)
+        self.start, self.global_size = int(bounds[self.comm.rank]), int(bounds[-1])
+        self.all_degrees = sorted(set().union(*self.comm.allgather(np.unique(degrees).tolist())))
+        self.unknowns = self.comm.allreduce(sum(len(g.cells) * g.reference.dofs for g in self.groups))
+
+    def zeros(self, components: int = 1) -> Array:
+        """A new field."""
+        return aligned_zeros(components * self.size)
+
+    def by_cell(self, values: Callable[[Group], Array], dtype: type = float) -> Array:
+        """One number for each owned cell, from one for each cell of each group."""
+        result = np.empty(len(self.degrees), dtype)
+        parts = [np.broadcast_to(values(g), len(g.cells)) for g in self.groups]
+        result[join([g.cells for g in self.groups], np.int64)] = join(parts, dtype)
+        return result
+
+    def dot(self, a: Array, b: Array) -> float:
+        """The sum of a·b over all ranks. Collective."""
+        return self.comm.allreduce(float(a @ b))

@@ -1,0 +1,128 @@
+"""The operator as products of sparse matrices."""
+
+import copy
+from collections.abc import Sequence
+from contextlib import ExitStack
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from petsc4py import PETSc
+
+from ...base.arrays import Array
+from ...base.combine import Assignment, combine
+from ...space.coefficient import Coefficient
+from ...space.discretisation import Discretisation
+from ...space.matrices import Couplings, cell_matrix
+from .linear import Linear, factorisation
+
+
+def product(matrix: PETSc.Mat, field: Array, transposed: bool = False) -> Array:
+    """A matrix, or its transpose, times a field. Collective."""
+    x, y = matrix.createVecs()[:: -1 if transposed else 1]
+    x.array_w[:] = field
+    (matrix.multTranspose if transposed else matrix.mult)(x, y)
+    result = y.array_r.copy()
+    x.destroy()
+    y.destroy()
+    return result
+
+
+def sandwich(outer: PETSc.Mat, inner: PETSc.Mat) -> PETSc.Mat:
+    """outerᵀ inner outer. Collective. It frees `inner`."""
+    half = inner.matMult(outer)
+    result = outer.transposeMatMult(half)
+    half.destroy()
+    inner.destroy()
+    return result
+
+
+class Assembled:
+    """An `Operator` for any flux. With kappa > 0, each product takes a solve for Z.
+
+    Attributes:
+        unit_mass: The matrix of 𝒜.
+    """
+
+    def __init__(self, scheme: Discretisation, couplings: Couplings) -> None:
+        self.scheme, self.material = scheme, scheme.A
+        self.G, self.J, self.J1 = couplings.G, couplings.J, couplings.J1
+        self.unit_mass = cell_matrix(Coefficient.by_cell(scheme.space, 1.0), scheme.strains)
+        self._owned = ExitStack()
+        for matrix in (self.G, self.J, self.J1, self.unit_mass):
+            self._owned.callback(matrix.destroy)
+        self._factored: dict[Coefficient, Linear] = {}
+
+    def with_material(self, material: Coefficient) -> Self:
+        """The same operator for another material."""
+        other = copy.copy(self)
+        other.material = material
+        vars(other).pop("compliance", None)
+        return other
+
+    @cached_property
+    def compliance(self) -> PETSc.Mat:
+        """The matrix that takes Z − memory to M_W Q."""
+        return sandwich(self.unit_mass, cell_matrix(self.material, self.scheme.strains, invert=True))
+
+    def _stress_solver(self) -> Linear:
+        """Factors compliance + J1. The two materials that were used last keep theirs."""
+        if (linear := self._factored.pop(self.material, None)) is None:
+            if len(self._factored) == 2:
+                self._factored.pop(next(iter(self._factored))).close()
+            matrix = self.compliance + self.J1
+            linear = Linear(matrix, matrix, factorisation(self.material.is_symmetric()), {})
+            matrix.destroy()
+        self._factored[self.material] = linear
+        return linear
+
+    def strain(self, weak: Array, z: Array | None = None) -> Array:
+        """The Q for which M_W Q + J1 Z = `weak`."""
+        weak = weak if z is None else weak - product(self.J1, z)
+        return self.scheme.unit_mass.inverse(weak, self.scheme.strains)
+
+    def __call__(
+        self,
+        u: Array,
+        *,
+        out: Array | None = None,
+        q: Array | None = None,
+        memory: Array | None = None,
+        lift: Array | None = None,
+    ) -> None:
+        """Fill `out` with K(u), or `q` with Q, or both. `lift` adds to G u."""
+        weak, z = product(self.G, u), None
+        if lift is not None:
+            weak += lift
+        if not self.scheme.flux.ldg:
+            z = np.empty_like(weak)
+            self._stress_solver()(weak if memory is None else weak + product(self.compliance, memory), z)
+        strain = self.strain(weak, z)
+        if q is not None:
+            q[:] = strain
+        if out is not None:
+            if z is None:
+                z = self.material(strain) if memory is None else self.material(strain) + memory
+            np.add(product(self.G, z, transposed=True), product(self.J, u), out=out)
+
+    def accelerate(
+        self,
+        u: Array,
+        out: Array,
+        scale: float,
+        load: Array | None,
+        *,
+        q: Array | None = None,
+        memory: Array | None = None,
+        then: Sequence[Assignment] = (),
+    ) -> None:
+        """Fill `out` with scale · M⁻¹ (load − K(u)), and carry out `then`."""
+        self(u, out=out, q=q, memory=memory)
+        force = self.scheme.mass.inverse(out if load is None else out - load)
+        combine((out, (-scale, force)), *then)
+
+    def close(self) -> None:
+        """Free the PETSc objects."""
+        while self._factored:
+            self._factored.popitem()[1].close()
+        self._owned.close()

@@ -1,0 +1,67 @@
+"""The matrix-free system: a Krylov solve for the correction to a guess."""
+
+import math
+
+from ...base.arrays import Array
+from ...base.combine import combine
+from ...space.coefficient import Coefficient
+from ...space.discretisation import Discretisation
+from ...space.matrix_free import MatrixFree
+from .linear import Linear, PetscOptions, shell
+from .system import Equation
+
+ACCURACY = 1e-13
+"""The error left in a solve, relative to u. The velocity divides it by the step."""
+
+
+class Krylov:
+    """A `System` for the LDG method, by conjugate gradients, or GMRES for a non-symmetric B."""
+
+    name = "matrix-free"
+
+    def __init__(self, scheme: Discretisation, equation: Equation, options: PetscOptions) -> None:
+        self._space, self._shift = scheme.space, equation.shift
+        self.operator = MatrixFree(scheme)
+        self.set_material(equation.material)
+        self._u, self._residual, self._correction = (scheme.space.zeros() for _ in range(3))
+        diagonal = equation.shift * scheme.mass.diagonal() + scheme.stiffness_diagonal()
+        self._matrix = shell(scheme.space.comm, len(diagonal), self._multiply, diagonal)
+        defaults = {"ksp_type": "cg" if equation.symmetric else "gmres", "pc_type": "jacobi"}
+        self.linear = Linear(self._matrix, self._matrix, defaults, options)
+        # Tolerances of the user's own are left alone, as is a norm in other units than u's.
+        ours = self.linear.ksp.norm_type == 1 and self.linear.ksp.pc.type == "jacobi"
+        self._scales = ours and not {"ksp_atol", "ksp_rtol"} & set(options)
+
+    def _multiply(self, x: Array, y: Array) -> None:
+        self._current(x, out=y, inertia=x, shift=self._shift)
+
+    def set_material(self, material: Coefficient) -> None:
+        """Change the material."""
+        self._current = self.operator.with_material(material)
+
+    def solve(
+        self,
+        load: Array,
+        d: Array,
+        *,
+        base: Array | None = None,
+        memory: Array | None = None,
+        q: Array | None = None,
+    ) -> None:
+        """As `System.solve`."""
+        u, residual, correction = self._u, self._residual, self._correction
+        combine((u, (1, base), (1, d)))
+        if self._scales:
+            self.linear.ksp.atol = ACCURACY * math.sqrt(self._space.dot(u, u)) + 1e-300
+        self._current(u, out=residual, memory=memory, inertia=d, shift=self._shift)
+        residual -= load
+        self.linear(residual, correction)
+        combine((d, (1, d), (-1, correction)), (u, (1, u), (-1, correction)))
+        if q is not None:
+            self._current(u, q=q)
+
+    def close(self) -> None:
+        """Free the PETSc objects."""
+        self.linear.close()
+        self._matrix.destroy()
+        self.operator.close()
