@@ -249,6 +249,13 @@ def test_xdmf_from_meshio_with_facets(saved, form):
     assert middles(msh, 9) == [[0.5, 0]]
 
 
+def test_compressed_xdmf(shared_tmp):
+    pytest.importorskip("h5py")
+    if COMM.rank == 0:
+        meshio.Mesh(SQUARE, [("quad", [[0, 1, 2, 3]])]).write(shared_tmp / "mesh.xdmf")
+    assert size(read_mesh(shared_tmp / "mesh.xdmf")) == pytest.approx(1)
+
+
 def test_an_xdmf_file_with_damaged_arrays(shared_tmp):
     path, arrays = shared_tmp / "mesh.xdmf", shared_tmp / "mesh.h5"
     with io.XDMFFile(COMM, path, "w") as file:
@@ -290,6 +297,7 @@ REFUSED = {
     "nan": (V22.replace("6 2 1 0", "6 nan 1 0"), "not finite"),
     "not flat": (V22.replace("6 2 1 0", "6 2 1 1"), "Physical Volume"),
     "bow tie": (V22.replace("3 6 5", "3 5 6"), r"cell at \(1.5, 0.5\) is inverted"),
+    "collapsed": (V22.replace("3 6 5", "3 3 5"), "tangled or flat"),
     "mixed": (V22.replace("6 3 2 4 2 2 3 6 5", "6 2 2 4 2 2 3 6"), "mixes triangles and quad"),
     "folded": (meshio.Mesh([*SQUARE, [1.3, 0.5, 0]], [("triangle", FAN)]), r"\(1.1, 0.5\) is inv"),
     "flat": (meshio.Mesh([*SQUARE, [1, 0.5, 0]], [("triangle", FAN)]), "tangled or flat"),

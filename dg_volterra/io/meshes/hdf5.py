@@ -1,6 +1,7 @@
 """Arrays from HDF5 files, through the library that DOLFINx has loaded.
 
-DOLFINx's own reader takes only the layouts that it writes, and h5py would bring a second HDF5.
+DOLFINx's own reader takes only the layouts that it writes. h5py brings a second HDF5, so it is
+needed only for compressed arrays that the first cannot unpack.
 """
 
 import ctypes
@@ -48,9 +49,24 @@ def read_dataset(path: Path, name: str) -> Array:
 
         file = opened("H5Fopen", "H5Fclose", os.fsencode(path), 0, _DEFAULT)
         dataset = opened("H5Dopen2", "H5Dclose", file, name.encode(), _DEFAULT)
+        properties = opened("H5Dget_create_plist", "H5Pclose", dataset)
+        if not call("H5Pall_filters_avail", properties):
+            return _unpacked(path, name)
         space = opened("H5Dget_space", "H5Sclose", dataset)
         values = np.empty(call("H5Sget_simple_extent_npoints", space, returns=ctypes.c_int64))
         double = _Id.in_dll(library, "H5T_NATIVE_DOUBLE_g")
         target = ctypes.c_void_p(values.ctypes.data)
         call("H5Dread", dataset, double, _DEFAULT, _DEFAULT, _DEFAULT, target)
         return values
+
+
+def _unpacked(path: Path, name: str) -> Array:
+    try:
+        import h5py
+    except ImportError:
+        raise ValueError(
+            f"{path} is compressed in a way that DOLFINx's HDF5 cannot unpack; pip install h5py, "
+            "or write it with meshio's compression=None"
+        ) from None
+    with h5py.File(path, "r") as file:
+        return np.asarray(file[name], dtype=float).ravel()

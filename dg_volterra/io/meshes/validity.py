@@ -37,7 +37,9 @@ def check_cells(whole: Whole) -> None:
         return np.tensordot(nodes - nodes[:, :1], table, (1, 2)).transpose(0, 3, 1, 2)
 
     parts = list(chunks(len(whole.cells), inside.size, 1 << 22))
-    tangled = np.concatenate([_tangled(jacobians(part, inside)) for part in parts])
+    tangled = np.concatenate(
+        [_tangled(jacobians(part, inside)) | _pinched(jacobians(part, on_facets)) for part in parts]
+    )
     remedy = "mesh it again" + (", with Mesh.HighOrderOptimize = 2" if whole.degree > 1 else "")
     _refuse(whole, np.flatnonzero(tangled), f"is inverted, tangled or flat; {remedy}")
 
@@ -53,6 +55,12 @@ def _tangled(jacobians: Array) -> Array:
     zero = _ZERO * np.linalg.norm(jacobians[:, 0], axis=1).prod(axis=1)
     signed = determinants * np.sign(determinants[:, :1])
     return (signed[:, 0] <= zero) | (signed.min(axis=1) < -zero)
+
+
+def _pinched(jacobians: Array) -> Array:
+    """Whether each cell's determinant is zero at any point, as on a facet that has collapsed."""
+    zero = _ZERO * np.linalg.norm(jacobians, axis=2).prod(axis=2)
+    return (np.abs(np.linalg.det(jacobians)) <= zero).any(axis=1)
 
 
 def _check_neighbours(whole: Whole, normals: Array, width: int) -> None:

@@ -89,10 +89,18 @@ def _array(parent: Element, folder: Path) -> Array:
         raise ValueError(f"its {parent.tag} holds no array; save it with DOLFINx or meshio")
     content, form = (item.text or "").strip(), item.get("Format", "XML")
     if form == "XML":
-        values = np.array(content.split(), dtype=float)
+        try:
+            values = np.array(content.split(), dtype=float)
+        except ValueError as error:
+            raise ValueError(
+                f"its {parent.tag} is not plain numbers ({error}); write them with decimal points "
+                "and spaces between"
+            ) from None
     elif form == "HDF":
         file, _, name = content.rpartition(":")
         values = read_dataset(_beside(folder, file), name)
+    elif form != "Binary":
+        raise ValueError(f"its {parent.tag} has the format {form!r}, not XML, HDF or Binary")
     else:
         kind = item.get("DataType", item.get("NumberType", "Float"))[0].lower()
         values = np.fromfile(_beside(folder, content), kind + item.get("Precision", "4"))
