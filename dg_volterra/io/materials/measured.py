@@ -35,7 +35,7 @@ def from_table(
     return Curve(
         values[0] * scale,
         modulus,
-        units[0],
+        units[0] and MODULUS.spelling(units[0]),
         lambda i, cause: table.text.error(table.rows[i].line, cause),
     )
 

@@ -24,6 +24,11 @@ class Quantity:
         sizes = {size for name, size in self.factors.items() if name.lower() == unit.lower()}
         return sizes.pop() if len(sizes) == 1 else None
 
+    def spelling(self, unit: str) -> str:
+        """A unit in its proper letter case, if it is known."""
+        same = (name for name, size in self.factors.items() if size == self.factor(unit))
+        return next((name for name in same if name.lower() == unit.lower()), unit)
+
     def given(self, unit: str | None) -> float:
         """The size of the unit given as an option; 1 if there is none."""
         if unit is None:
@@ -53,8 +58,11 @@ class Quantity:
         for line, note in notes:
             # A unit after a number, as in "cured for 24 h", is not the table's.
             for word in re.findall(r"(?:rad/)?[^\W\d_]+", re.sub(r"\d ?[^\W\d]+", "", note)):
-                # Nor is an abbreviation such as PS, US or D.
-                if word != "d" and not word.isupper() and self.factor(word) not in (None, 1.0):
+                if self.factor(word) in (None, 1.0):
+                    continue
+                # Nor is an abbreviation such as PS, US or D, unless it is introduced as a unit.
+                introduced = re.search(rf"(\bin +|\bunits?\b.*|\[){word}\b", note, re.I)
+                if introduced or not (word == "d" or word.isupper()):
                     raise text.error(
                         line, f"this line mentions the unit {word!r}; give {self.name}_unit="
                     )
