@@ -1,5 +1,34 @@
-"""Waves in materials with memory."""
-
-from .base import environment  # noqa: F401
+"""Waves in materials with memory, by an hp discontinuous Galerkin method on FEniCSx."""
 
 __version__ = "0.1.0"
+
+from .base import environment  # noqa: F401  (first: it imports MPI before DOLFINx)
+from .io.materials import fit_prony, read_prony
+from .io.meshes import read_mesh
+from .model.kernels import ConstantQ, FractionalZener, Kernel, PowerLaw, Prony
+from .model.problem import Problem
+from .model.refine import refine
+from .solver import Solution, Solver, solve
+from .space.flux import Flux
+from .space.forms import Forms
+from .stepping.methods import Explicit, Implicit
+
+__all__ = [
+    "ConstantQ",
+    "Explicit",
+    "Flux",
+    "Forms",
+    "FractionalZener",
+    "Implicit",
+    "Kernel",
+    "PowerLaw",
+    "Problem",
+    "Prony",
+    "Solution",
+    "Solver",
+    "fit_prony",
+    "read_mesh",
+    "read_prony",
+    "refine",
+    "solve",
+]

@@ -21,7 +21,9 @@ def encode(*assignments: Assignment) -> bytes:
     parts = []
     for out, *terms in assignments:
         flat = [x for c, field in terms if field is not None for x in (c, address(field))]
-        parts.append(_LAYOUT.pack(address(out), len(flat) // 2, *flat, *[0] * (2 * _MAX_TERMS - len(flat))))
+        parts.append(
+            _LAYOUT.pack(address(out), len(flat) // 2, *flat, *[0] * (2 * _MAX_TERMS - len(flat)))
+        )
     return b"".join(parts) + bytes(8)
 
 

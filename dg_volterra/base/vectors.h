@@ -5,7 +5,7 @@
 
 #include "settings.h"
 
-typedef double vec __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef double vec __attribute__((vector_size(8 * LANES), aligned(8)));
 
 #define INLINE static inline __attribute__((always_inline))
 

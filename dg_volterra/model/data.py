@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import basix
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -11,7 +12,9 @@ from ufl.algorithms.analysis import extract_type
 
 from ..base.arrays import Array
 from ..base.parallel import together
-from ..symbolic.scalars import Expr
+from ..symbolic.points import Points
+from ..symbolic.program import Program
+from ..symbolic.scalars import Expr, scalars
 from ..symbolic.time import ADVICE, Time
 from .regions import TaggedMesh, cell_function, owned_cells
 
@@ -40,10 +43,12 @@ def coefficient(
         with together(msh.comm):
             part = _checked(msh, name, value, shapes, optional)
         return _symbolic(msh, part)
-    which = region_of_cells(msh, name, list(value))
     with together(msh.comm):
+        which = region_of_cells(msh, name, list(value))
         labels = {f"{name}[{key!r}]": part for key, part in value.items()}
-        parts = [_checked(msh, n, _called(n, v, times), shapes, optional) for n, v in labels.items()]
+        parts = [
+            _checked(msh, n, _called(n, v, times), shapes, optional) for n, v in labels.items()
+        ]
     shape = max(map(_shape, parts))
     if all(isinstance(part, np.ndarray) for part in parts):
         table = [part if part.shape == shape else part * np.eye(shape[0]) for part in parts]
@@ -56,24 +61,42 @@ def coefficient(
     return result
 
 
-def region_of_cells(msh: TaggedMesh, name: str, keys: list[object]) -> Array:
-    """For each owned cell, the place in `keys` of the one region that holds it. Collective."""
+def region_of_cells(
+    msh: TaggedMesh, name: str, keys: list[object], cells: Array | slice = slice(None)
+) -> Array:
+    """For each of some owned cells, the place in `keys` of the one region that holds it.
+
+    It raises only on the ranks that hold a cell at fault.
+    """
     regions, which = msh.cell_regions, np.full(owned_cells(msh), -1)
-    with together(msh.comm):
-        try:
-            tags = [regions.tag(key) for key in keys]
-        except ValueError as error:
-            raise ValueError(f"{name}: {error}") from None
-        for i, tag in enumerate(tags):
-            if (other := which[regions.members[tag]].max(initial=-1)) >= 0:
-                both = f"{regions.describe(tags[other])} and {regions.describe(tag)}"
-                raise ValueError(f"{name} is given twice for the cells that lie in both {both}")
-            which[regions.members[tag]] = i
-        if (which < 0).any():
-            left = [t for t, cells in regions.members.items() if (which[cells] < 0).any()]
-            where = " or ".join(map(regions.describe, left)) or "no region"
-            raise ValueError(f"{name} has no value for the cells in {where}")
-    return which
+    try:
+        tags = [regions.tag(key) for key in keys]
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    for i, tag in enumerate(tags):
+        if (other := which[regions.members[tag]].max(initial=-1)) >= 0:
+            both = f"{regions.describe(tags[other])} and {regions.describe(tag)}"
+            raise ValueError(f"{name} is given twice for the cells that lie in both {both}")
+        which[regions.members[tag]] = i
+    if (missing := np.arange(len(which))[cells][which[cells] < 0]).size:
+        left = [tag for tag, members in regions.members.items() if np.isin(members, missing).any()]
+        where = " or ".join(map(regions.describe, left)) or "no region"
+        raise ValueError(f"{name} has no value for the cells in {where}")
+    return which[cells]
+
+
+def at_midpoints(msh: TaggedMesh, cells: Array, name: str, value: Any) -> Array:
+    """A scalar coefficient in the middle of some owned cells. It may be inf. Not collective."""
+    if isinstance(value, Mapping):
+        which, values = region_of_cells(msh, name, list(value), cells), np.empty(len(cells))
+        for i, part in enumerate(value.values()):
+            values[which == i] = at_midpoints(msh, cells[which == i], name, part)
+        return values
+    if isinstance(value, float):
+        return np.full(len(cells), value)
+    program = Program(scalars(_checked(msh, name, _called(name, value, ()), ((),), False)))
+    middle = basix.geometry(msh.basix_cell()).mean(axis=0, keepdims=True)
+    return np.broadcast_to(Points(msh, cells, middle).values(program)[:, 0], len(cells))
 
 
 def _called(name: str, value: Any, times: tuple[Time, ...]) -> Any:
@@ -138,7 +161,9 @@ def _numbers(name: str, value: Any) -> Any:
         return ufl.as_ufl(item)
 
     def symbolic(item: Any) -> bool:
-        if isinstance(item, list | tuple) or (isinstance(item, np.ndarray) and item.dtype == object):
+        if isinstance(item, list | tuple) or (
+            isinstance(item, np.ndarray) and item.dtype == object
+        ):
             return any(map(symbolic, item))
         return isinstance(item, ufl.core.expr.Expr)
 

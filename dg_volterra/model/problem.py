@@ -7,6 +7,7 @@ import ufl
 from dolfinx.mesh import MeshTags
 
 from ..base.arrays import Array
+from ..base.parallel import together
 from ..symbolic.scalars import Expr, is_zero
 from ..symbolic.time import Time
 from .data import coefficient, region_of_cells
@@ -79,7 +80,8 @@ class Problem:
             return [(B, None)], None
         if not isinstance(B, Mapping):
             return [], B
-        which = region_of_cells(self.mesh, "B", list(B))
+        with together(self.mesh.comm):
+            which = region_of_cells(self.mesh, "B", list(B))
         named = [(k, which == i) for i, k in enumerate(B.values()) if isinstance(k, NamedKernel)]
         left = {key: None if isinstance(k, NamedKernel) else k for key, k in B.items()}
         return list(named), left if any(k is not None for k in left.values()) else None

@@ -27,10 +27,15 @@ class Assembly:
 
     def __init__(self, scheme: Discretisation) -> None:
         self._scheme, self.forms = scheme, ConformingForms(scheme)
-        self._embeddings = {V: _embedding(scheme.space, V) for V in (self.forms.V, self.forms.W)}
+        self._embeddings = {
+            id(V): _embedding(scheme.space, V) for V in (self.forms.V, self.forms.W)
+        }
 
     def compile(
-        self, form: Callable[[Expr, Expr], ufl.Form], trial: fem.FunctionSpace, test: fem.FunctionSpace
+        self,
+        form: Callable[[Expr, Expr], ufl.Form],
+        trial: fem.FunctionSpace,
+        test: fem.FunctionSpace,
     ) -> Callable[[], PETSc.Mat]:
         """Compile a form; the result assembles it, with its constants' values at that time."""
         written = form(ufl.TrialFunction(trial), ufl.TestFunction(test))
@@ -40,8 +45,8 @@ class Assembly:
         def assemble() -> PETSc.Mat:
             full = assemble_matrix(compiled, kind="aij")
             full.assemble()
-            half = full.matMult(self._embeddings[trial])
-            matrix = self._embeddings[test].transposeMatMult(half)
+            half = full.matMult(self._embeddings[id(trial)])
+            matrix = self._embeddings[id(test)].transposeMatMult(half)
             full.destroy()
             half.destroy()
             return matrix
@@ -68,8 +73,12 @@ def _embedding(space: Space, V: fem.FunctionSpace) -> PETSc.Mat:
         table = cleaned(theirs.T @ (rule.weights[:, None] * group.reference.values(rule.points)))
         i, j = np.nonzero(table)
         columns.append(group.indices(components)[..., j])
-        rows.append(components * V.dofmap.list[group.cells][:, None, i] + np.arange(components)[:, None])
+        rows.append(
+            components * V.dofmap.list[group.cells][:, None, i] + np.arange(components)[:, None]
+        )
         entries.append(np.broadcast_to(table[i, j], columns[-1].shape))
     shape = components * V.dofmap.index_map.size_local, components * space.size
-    local = sp.csr_array((join(entries), (join(rows, np.int64), join(columns, np.int64))), shape=shape)
+    local = sp.csr_array(
+        (join(entries), (join(rows, np.int64), join(columns, np.int64))), shape=shape
+    )
     return distributed(space, widen(space, local, components), components)

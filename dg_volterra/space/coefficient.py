@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import Array, chunks
+from ..base.arrays import Array, aligned_zeros, chunks
 from ..base.parallel import everywhere, together
 from ..symbolic.program import Program
 from ..symbolic.scalars import Expr, scalars
@@ -25,7 +25,9 @@ class Coefficient:
         self.space, self.values = space, values
 
     @classmethod
-    def of(cls, space: Space, name: str, data: Expr | Array | Program, **times: float) -> "Coefficient":
+    def of(
+        cls, space: Space, name: str, data: Expr | Array | Program, **times: float
+    ) -> "Coefficient":
         """Evaluate UFL, or its `scalars`, or their `Program`. Collective."""
         with together(space.comm):
             if not isinstance(data, Program):
@@ -56,13 +58,46 @@ class Coefficient:
         factors = factor.values if isinstance(factor, Coefficient) else [factor] * len(self.values)
         return Coefficient(self.space, [f * v for f, v in zip(factors, self.values, strict=True)])
 
+    def scaled(self, factors: Array) -> "Coefficient":
+        """Its product with a diagonal matrix, given as (components or 1, owned cells or 1)."""
+        parts = []
+        for group, values in self:
+            diagonal = factors.T[group.cells] if factors.shape[1] > 1 else factors.T
+            parts.append(
+                widened(values, max(values.shape[-1], len(factors))) * diagonal[:, None, None]
+            )
+        return Coefficient(self.space, parts)
+
+    def cell_numbers(self) -> Array | None:
+        """Its value in each owned cell, or in all, if that is one number. Collective."""
+        if not everywhere(self.space.comm, all(v[0].size == 1 for v in self.values)):
+            return None
+        values = dict(self)
+        numbers = self.space.by_cell(lambda group: values[group].ravel())
+        return (
+            numbers[:1]
+            if len(numbers) and (numbers == numbers[0]).all()
+            else numbers
+            if len(numbers)
+            else np.ones(1)
+        )
+
+    def norm(self) -> float:
+        """A bound on its norm anywhere. Collective."""
+        local = max((np.linalg.norm(v, axis=(2, 3)).max() for v in self.values), default=0.0)
+        return self.space.comm.allreduce(float(local), max)
+
     def require(self, test: Callable[[Array], Array], message: str) -> None:
         """Raise, naming a place, unless `test` holds at every point. Collective."""
         with together(self.space.comm):
             for group, values in self:
                 if not (good := test(values)).all():
                     cell, point = np.unravel_index(np.argmin(good), good.shape)
-                    at = group.reference.points[[point]] if good.shape[1] > 1 else geometry.centre(group.mesh)
+                    at = (
+                        group.reference.points[[point]]
+                        if good.shape[1] > 1
+                        else geometry.centre(group.mesh)
+                    )
                     x = group.points(at, slice(cell, cell + 1)).x[0, 0]
                     value = values[cell, point].squeeze().tolist()
                     raise ValueError(f"{message}: it is {value} at {geometry.place(x)}")
@@ -86,11 +121,12 @@ class Coefficient:
     def _inverse_mass(self) -> list[Array]:
         return mass.Mass.of(self.space).inverse.packed
 
-    def __call__(self, q: Array) -> Array:
-        """The L2 projection of its product with the vector field q."""
-        space, out = self.space, self.space.zeros(self.space.dim)
+    def __call__(self, q: Array, out: Array | None = None) -> Array:
+        """The L2 projection of its product with the vector field q. `out` may be q."""
+        out = aligned_zeros(len(q)) if out is None else out
+        components = len(q) // max(1, self.space.size)
         for i, (group, values) in enumerate(self):
-            given, result = group.view(q, space.dim), group.view(out, space.dim)
+            given, result = group.view(q, components), group.view(out, components)
             if values.size == 1:
                 np.multiply(given, values.item(), out=result)
             elif values.shape[1] == 1 or group.reference.tensor:
@@ -115,7 +151,9 @@ def _evaluate(group: Group, program: Program, times: dict[str, float]) -> Array:
     width = max(part.shape[1] for part in parts)
     values = np.concatenate([np.broadcast_to(p, (len(p), width, size, size)) for p in parts])
     values = values[:1] if (values == values[:1]).all() else values
-    return np.array(values[..., :1, :1] if (values == values[..., :1, :1] * np.eye(size)).all() else values)
+    return np.array(
+        values[..., :1, :1] if (values == values[..., :1, :1] * np.eye(size)).all() else values
+    )
 
 
 def _weighted(group: Group, values: Array) -> Array:

@@ -31,7 +31,7 @@ class Discretisation:
     def __init__(self, problem: Problem, degree: Degree, flux: Flux | None, lanes: int = 1) -> None:
         if not isinstance(problem, Problem):
             raise TypeError(f"problem must be a Problem, got {problem!r}")
-        self.problem, msh = problem, problem.mesh
+        self.problem, self.given_flux, msh = problem, flux, problem.mesh
         self.space = space = Space(msh, cell_degrees(msh, degree), lanes)
         self.strains = space.dim
         self.A = Coefficient.of(space, "A", problem.A)
@@ -43,6 +43,14 @@ class Discretisation:
         self.modulus = self.A.extreme(largest=True)
         size = geometry.diameters(msh) / space.degrees**2
         self.flux = Stabilisation.of(flux, size, self.modulus, space.dim)
+
+    def with_lanes(self, lanes: int) -> "Discretisation":
+        """The same, laid out in batches of another size. Collective."""
+        if lanes == self.space.lanes:
+            return self
+        other = Discretisation(self.problem, self.space.degrees, self.given_flux, lanes)
+        other.faces = self.faces
+        return other
 
     @cached_property
     def faces(self) -> Faces:
@@ -62,12 +70,22 @@ class Discretisation:
             shape = group.reference
             det, adjugate = geometry.metric(group.points(geometry.centre(group.mesh)))
             sizes = np.linalg.norm(shape.normals @ adjugate[:, 0], axis=-1)
-            lifts = np.einsum("fa,fpi,fpj->aij", shape.normals, shape.traces, shape.traces, optimize=True)
+            lifts = np.einsum(
+                "fa,fpi,fpj->aij", shape.normals, shape.traces, shape.traces, optimize=True
+            )
             gradient = shape.derivatives - lifts / 2
             on_facets = (shape.traces**2).sum(axis=1)
             beyond = (shape.traces**2).sum(axis=2).mean(axis=1) / 4
-            inside = np.einsum("cai,cbi,abj->cj", adjugate[:, 0], adjugate[:, 0], np.einsum("aij,bij->abj", gradient, gradient), optimize=True)
-            diagonal = self.modulus[group.cells, None] / det * (inside + (sizes**2 * beyond) @ on_facets)
+            inside = np.einsum(
+                "cai,cbi,abj->cj",
+                adjugate[:, 0],
+                adjugate[:, 0],
+                np.einsum("aij,bij->abj", gradient, gradient),
+                optimize=True,
+            )
+            diagonal = (
+                self.modulus[group.cells, None] / det * (inside + (sizes**2 * beyond) @ on_facets)
+            )
             diagonal += self.flux.C11[group.cells, None] * sizes @ on_facets
             group.view(out)[:, 0] = group.pack(diagonal)
         return out

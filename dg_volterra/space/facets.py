@@ -128,7 +128,9 @@ def find_faces(msh: TaggedMesh) -> Faces:
     this, that, their_frames = this[order], that[order], their_frames[order]
 
     my_frames = frames[this - first]
-    my_size, their_size = (np.abs(f[:, :-1, :-1]).max(axis=(1, 2), initial=0) for f in (my_frames, their_frames))
+    my_size, their_size = (
+        np.abs(f[:, :-1, :-1]).max(axis=(1, 2), initial=0) for f in (my_frames, their_frames)
+    )
     piece = np.where((my_size <= their_size)[:, None, None], my_frames, their_frames)
     cell, facet = np.divmod(this - first, count)
     hanging = my_size != their_size

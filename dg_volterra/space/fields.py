@@ -32,7 +32,9 @@ def moments(space: Space, name: str, program: Program, **times: float) -> Array:
                 values = values.reshape(*values.shape[:2], count)
                 values = np.broadcast_to(values, (len(points.cells), len(rule), count))
                 if not (good := np.isfinite(values).all(axis=-1)).all():
-                    raise ValueError(f"{name} is not finite at {geometry.place(points.x[~good][0])}")
+                    raise ValueError(
+                        f"{name} is not finite at {geometry.place(points.x[~good][0])}"
+                    )
                 det = group.det[part] if group.affine else group.metric(rule, part)[0]
                 result[:, part] = (np.moveaxis(values, -1, 0) * det) @ basis
             for field, values in zip(out, result, strict=True):
@@ -51,7 +53,9 @@ class Output:
         """A new function with the field's values. Collective."""
         space, components = self._space, int(np.prod(shape))
         if shape not in self._spaces:
-            self._spaces[shape] = fem.functionspace(space.mesh, ("DG", space.all_degrees[-1], shape))
+            self._spaces[shape] = fem.functionspace(
+                space.mesh, ("DG", space.all_degrees[-1], shape)
+            )
         V = self._spaces[shape]
         function = fem.Function(V, name=name)
         rows = function.x.array.reshape(-1, components)

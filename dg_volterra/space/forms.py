@@ -85,7 +85,9 @@ class Forms:
     def _set_up(self, scheme: Discretisation) -> None:
         self._scheme, self._problem, space = scheme, scheme.problem, scheme.space
         msh, variant = space.mesh, basix.LagrangeVariant.legendre
-        element = basix.ufl.element("DG", space.cell, space.all_degrees[-1], lagrange_variant=variant)
+        element = basix.ufl.element(
+            "DG", space.cell, space.all_degrees[-1], lagrange_variant=variant
+        )
         self.V = fem.functionspace(msh, element)
         self.W = fem.functionspace(msh, basix.ufl.blocked_element(element, shape=(space.dim,)))
         self._n, self._C12 = ufl.FacetNormal(msh), fem.Constant(msh, scheme.flux.C12)
@@ -104,7 +106,9 @@ class Forms:
         faces, space = self._scheme.faces, self._scheme.space
         topology, count = space.mesh.topology, space.mesh.ufl_cell().num_facets
         topology.create_connectivity(space.dim - 1, space.dim)
-        facets = topology.connectivity(space.dim, space.dim - 1).array[faces.cell * count + faces.facet]
+        facets = topology.connectivity(space.dim, space.dim - 1).array[
+            faces.cell * count + faces.facet
+        ]
         sides = np.diff(topology.connectivity(space.dim - 1, space.dim).offsets)[facets]
         if not everywhere(space.comm, (faces.boundary | faces.hanging | (sides == 2)).all()):
             raise ValueError(
@@ -128,7 +132,9 @@ class Forms:
             return {"quadrature_rule": "custom", **custom} if dim else {}
 
         measure = ufl.Measure(name, domain=space.mesh, subdomain_data=tags)
-        return reduce(add, (measure(p, metadata=rule(reference(space.cell, p))) for p in space.all_degrees))
+        return reduce(
+            add, (measure(p, metadata=rule(reference(space.cell, p))) for p in space.all_degrees)
+        )
 
 
 class ConformingForms(Forms):

@@ -62,7 +62,9 @@ def metric(points: Points) -> tuple[Array, Array]:
     return np.abs(det), adjugate * np.sign(det)[..., None, None]
 
 
-def facet_normals(msh: mesh.Mesh, cells: Array, shape: Reference, facet: int, points: Array) -> Array:
+def facet_normals(
+    msh: mesh.Mesh, cells: Array, shape: Reference, facet: int, points: Array
+) -> Array:
     """n ds/dξ at points of the reference facet, of shape (cells, points, dim)."""
     _, adjugate = metric(Points(msh, cells, shape.on_facet(facet, points)))
     return np.einsum("a,cpai->cpi", shape.normals[facet], adjugate)

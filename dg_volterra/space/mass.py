@@ -41,7 +41,9 @@ class Mass:
     def of(cls, space: Space, values: list[Array] | None = None) -> "Mass":
         """The form for a `Coefficient`'s values, or for c = 1."""
         values = values or [np.ones((1, 1, 1, 1))] * len(space.groups)
-        return cls(space, [blocks(g, v)[..., 0, 0] for g, v in zip(space.groups, values, strict=True)])
+        return cls(
+            space, [blocks(g, v)[..., 0, 0] for g, v in zip(space.groups, values, strict=True)]
+        )
 
     @cached_property
     def inverse(self) -> "Mass":
@@ -68,7 +70,9 @@ class Mass:
         return out
 
 
-def block_matrix(space: Space, values: list[Array], components: int, invert: bool = False) -> sp.csr_array:
+def block_matrix(
+    space: Space, values: list[Array], components: int, invert: bool = False
+) -> sp.csr_array:
     """This rank's matrix of ∫ C q·w for a `Coefficient`'s values, or its inverse."""
     rows, columns, entries = [], [], []
     for group, coefficient in zip(space.groups, values, strict=True):

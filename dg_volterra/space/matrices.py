@@ -48,6 +48,26 @@ def cell_matrix(coefficient: Coefficient, components: int, invert: bool = False)
     return distributed(space, widen(space, local, components), components)
 
 
+def product(matrix: PETSc.Mat, field: Array, transposed: bool = False) -> Array:
+    """A matrix, or its transpose, times a field. Collective."""
+    x, y = matrix.createVecs()[:: -1 if transposed else 1]
+    x.array_w[:] = field
+    (matrix.multTranspose if transposed else matrix.mult)(x, y)
+    result = y.array_r.copy()
+    x.destroy()
+    y.destroy()
+    return result
+
+
+def sandwich(outer: PETSc.Mat, inner: PETSc.Mat) -> PETSc.Mat:
+    """outerᵀ inner outer. Collective. It frees `inner`."""
+    half = inner.matMult(outer)
+    result = outer.transposeMatMult(half)
+    half.destroy()
+    inner.destroy()
+    return result
+
+
 class FacetTerms:
     """The parts of 𝒜1, J and J1 on some pieces, from fields sampled at their points.
 
@@ -95,6 +115,12 @@ class FacetTerms:
         """Samples [w]."""
         return widen(self._space, self.wn, self._space.dim) - self.other_wn
 
+    @property
+    def mean(self) -> sp.csr_array:
+        """Samples ({w} − C12 [w])·n."""
+        own = widen(self._space, self.wn, self._space.dim)
+        return (own * self.theta[:, None] + self.other_wn * (1 - self.theta[:, None])).tocsr()
+
     def couplings(self, volume: sp.csr_array | None = None) -> Couplings:
         """The three matrices, with `volume` added to G. Collective."""
         space, jump = self._space, self.jump
@@ -118,7 +144,9 @@ def _volume_gradient(space: Space) -> sp.csr_array:
         else:
             i, j = np.indices((shape.dofs,) * 2).reshape(2, -1)
             slopes = cleaned(shape.to_points @ shape.derivatives)
-            block = np.einsum("cpax,pn,apn->cxn", adjugate, shape.to_points[:, i], slopes[..., j], optimize=True)
+            block = np.einsum(
+                "cpax,pn,apn->cxn", adjugate, shape.to_points[:, i], slopes[..., j], optimize=True
+            )
         entries.append(block)
         rows.append(group.indices(space.dim)[..., i])
         columns.append(np.broadcast_to(group.indices()[..., j], block.shape))

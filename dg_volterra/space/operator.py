@@ -20,7 +20,12 @@ class Operator(Protocol):
         """The same operator for another material. The two share all else."""
 
     def __call__(
-        self, u: Array, *, out: Array | None = None, q: Array | None = None, memory: Array | None = None
+        self,
+        u: Array,
+        *,
+        out: Array | None = None,
+        q: Array | None = None,
+        memory: Array | None = None,
     ) -> None:
         """Fill `out` with K(u), or `q` with Q, or both."""
 

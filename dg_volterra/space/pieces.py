@@ -65,8 +65,16 @@ def pieces(scheme: Discretisation, chosen: Array, their_degrees: Array) -> Itera
         i = index[members[0]]
         rule = reference(space.cell, int(max(my_degrees[i], their_degrees[i]))).facet
         mine, theirs = (
-            Side(reference(space.cell, int(p[i])), f[i], mapped(m[i], rule.points), abs(np.linalg.det(m[i])))
-            for p, f, m in ((my_degrees, faces.facet, faces.mine), (their_degrees, faces.other_facet, faces.theirs))
+            Side(
+                reference(space.cell, int(p[i])),
+                f[i],
+                mapped(m[i], rule.points),
+                abs(np.linalg.det(m[i])),
+            )
+            for p, f, m in (
+                (my_degrees, faces.facet, faces.mine),
+                (their_degrees, faces.other_facet, faces.theirs),
+            )
         )
         cells = faces.cell[index[members]]
         scaled = geometry.facet_normals(space.mesh, cells, mine.shape, mine.facet, mine.points)
@@ -78,7 +86,9 @@ def pieces(scheme: Discretisation, chosen: Array, their_degrees: Array) -> Itera
         yield Pieces(index[members], boundary, mine, theirs, rule.weights, ds, normals, theta)
 
 
-def sampling(table: Array, first: Array, width: int, factors: Array | None = None, stride: int = 1) -> sp.csr_array:
+def sampling(
+    table: Array, first: Array, width: int, factors: Array | None = None, stride: int = 1
+) -> sp.csr_array:
     """The matrix with a row for each piece and point that applies `table` to each piece's dofs.
 
     Args:

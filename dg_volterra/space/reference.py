@@ -13,7 +13,14 @@ from numpy.polynomial import legendre
 
 from ..base.arrays import Array
 
-_DIM = {"point": 0, "interval": 1, "triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3}
+_DIM = {
+    "point": 0,
+    "interval": 1,
+    "triangle": 2,
+    "quadrilateral": 2,
+    "tetrahedron": 3,
+    "hexahedron": 3,
+}
 _FACET = {"interval": "point", "tetrahedron": "triangle", "hexahedron": "quadrilateral"}
 _XIAO_GIMBUTAS = {"triangle": 30, "tetrahedron": 15}
 """The simplices, and the degree up to which Basix has these positive rules for them."""
@@ -111,8 +118,12 @@ class Reference:
         """Each facet's outward normal, times its size over the reference facet's."""
         rows = []
         for facet, corners in enumerate(self.vertices[self.facet_vertices]):
-            normal = [np.linalg.det(np.vstack([e, self._tangents(facet)])) for e in np.eye(self.dim)]
-            rows.append(np.sign((corners[0] - self.vertices.mean(axis=0)) @ normal) * np.array(normal))
+            normal = [
+                np.linalg.det(np.vstack([e, self._tangents(facet)])) for e in np.eye(self.dim)
+            ]
+            rows.append(
+                np.sign((corners[0] - self.vertices.mean(axis=0)) @ normal) * np.array(normal)
+            )
         return np.round(rows)
 
     @cached_property

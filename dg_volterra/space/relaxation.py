@@ -55,5 +55,10 @@ class Variables:
         """out = the weighted sum of q and the variables, which then take in q if `push`."""
         components, lanes = self._components, self._space.lanes
         for group, row in zip(self._space.groups, table.rows, strict=True):
-            place = components * group.start // lanes, group.batches, components, group.reference.dofs
+            place = (
+                components * group.start // lanes,
+                group.batches,
+                components,
+                group.reference.dofs,
+            )
             self._sweep(address(self.header), *row, *place, address(q), address(out), push)

@@ -1,12 +1,12 @@
 """The hp space, and how its fields lie in memory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 from dolfinx import fem, mesh
 
-from ..base.arrays import Array, aligned_zeros, alike, join
+from ..base.arrays import Array, aligned_zeros, alike, chunks, join
 from ..base.parallel import starts, together
 from ..model.regions import owned_cells
 from ..symbolic.points import Points
@@ -60,9 +60,11 @@ class Group:
         self.start, self.stop = start, start + self.batches * shape.dofs * lanes
 
     def view(self, field: Array, components: int = 1) -> Array:
-        """This group's part of a field, in place."""
-        part = field[components * self.start : components * self.stop]
-        return part.reshape(self.batches, components, self.reference.dofs, self.lanes)
+        """This group's part of a field, or of each row of fields, in place."""
+        part = field[..., components * self.start : components * self.stop]
+        return part.reshape(
+            *field.shape[:-1], self.batches, components, self.reference.dofs, self.lanes
+        )
 
     def pack(self, values: Array, *, repeat: bool = False) -> Array:
         """From (cells, ...) to (batches, ..., lanes), padded with zeros or with the last cell."""
@@ -85,7 +87,9 @@ class Group:
         everything = np.arange(components * self.start, components * self.stop)
         return self.unpack(everything.reshape(self.batches, components, -1, self.lanes))
 
-    def points(self, reference_points: Array | None = None, part: slice | Array = slice(None)) -> Points:
+    def points(
+        self, reference_points: Array | None = None, part: slice | Array = slice(None)
+    ) -> Points:
         """Points in the cells; by default, those at which the bilinear forms are integrated."""
         given = self.reference.points if reference_points is None else reference_points
         return Points(self.mesh, self.cells[part], given)
@@ -120,13 +124,17 @@ class Space:
             for cells in alike(degrees, affine):
                 shape = reference(self.cell, int(degrees[cells[0]]))
                 group = Group(msh, cells, shape, bool(affine[cells[0]]), lanes, self.size)
-                group.metric(np.vstack([shape.points, 0.01 * geometry.centre(msh) + 0.99 * shape.vertices]))
+                group.metric(
+                    np.vstack([shape.points, 0.01 * geometry.centre(msh) + 0.99 * shape.vertices])
+                )
                 self.groups.append(group)
                 self.size = group.stop
         bounds = starts(self.comm, self.size)
         self.start, self.global_size = int(bounds[self.comm.rank]), int(bounds[-1])
         self.all_degrees = sorted(set().union(*self.comm.allgather(np.unique(degrees).tolist())))
-        self.unknowns = self.comm.allreduce(sum(len(g.cells) * g.reference.dofs for g in self.groups))
+        self.unknowns = self.comm.allreduce(
+            sum(len(g.cells) * g.reference.dofs for g in self.groups)
+        )
 
     def zeros(self, components: int = 1) -> Array:
         """A new field."""
@@ -138,6 +146,36 @@ class Space:
         parts = [np.broadcast_to(values(g), len(g.cells)) for g in self.groups]
         result[join([g.cells for g in self.groups], np.int64)] = join(parts, dtype)
         return result
+
+    def adopt(self, other: "Space", field: Array) -> Array:
+        """A field of the same space in another layout, in this one."""
+        components = len(field) // max(1, other.size)
+        out = self.zeros(components)
+        for mine, theirs in zip(self.groups, other.groups, strict=True):
+            mine.view(out, components)[:] = mine.pack(theirs.unpack(theirs.view(field, components)))
+        return out
+
+    def weigh(
+        self,
+        weights: Sequence[Array] | Array,
+        fields: Sequence[Array | None],
+        out: Array | None = None,
+    ) -> Array:
+        """The sum of fields times weights of shape (components or 1, owned cells or 1)."""
+        pairs = [(w, field) for w, field in zip(weights, fields, strict=False) if field is not None]
+        out = aligned_zeros(len(pairs[0][1])) if out is None else out
+        components = len(out) // max(1, self.size)
+        for group in self.groups:
+            packed = [
+                group.pack(w.T[group.cells] if w.shape[1] > 1 else w.T)[:, :, None]
+                for w, _ in pairs
+            ]
+            views = [group.view(field, components) for _, field in pairs]
+            for part in chunks(group.batches, views[0][0].size):
+                group.view(out, components)[part] = sum(
+                    w[part] * v[part] for w, v in zip(packed, views, strict=True)
+                )
+        return out
 
     def dot(self, a: Array, b: Array) -> float:
         """The sum of a·b over all ranks. Collective."""

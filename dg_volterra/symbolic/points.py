@@ -52,10 +52,11 @@ class Points:
         An axis along which the values do not vary by their form has length 1.
         """
         shaped = {name: np.reshape(time, (*np.shape(time), 1, 1)) for name, time in times.items()}
-        values = program(self._leaf, **shaped)
+        values = program(self.leaf, **shaped)
         return values[None, None] if values.ndim == len(program.shape) else values
 
-    def _leaf(self, leaf: Expr) -> Array:
+    def leaf(self, leaf: Expr) -> Array:
+        """One of a program's `fields`, of shape (cells, points or 1)."""
         field, index = leaf.ufl_operands if isinstance(leaf, c.Indexed) else (leaf, ())
         if field not in self._fields:
             self._fields[field] = self._field(field)

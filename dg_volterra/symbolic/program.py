@@ -64,6 +64,11 @@ class Program:
             for slot, _, operands in self._calls
         }
 
+    @property
+    def fields(self) -> list[Expr]:
+        """The leaves that vary in space."""
+        return [leaf for _, leaf in self._leaves if not isinstance(leaf, Clock)]
+
     def _add(self, e: Expr) -> int:
         if e not in self._slots:
             operands = [] if is_leaf(e) else [self._add(part) for part in e.ufl_operands]

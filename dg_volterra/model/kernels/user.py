@@ -59,6 +59,12 @@ class Kernel(NamedKernel):
             raise ValueError("edges must be a flat array that increases strictly")
         return integrate(self._values, edges, self._knots)
 
+    def moments(self, edges: Array) -> tuple[Array, Array]:
+        """Between even edges: ∫ K, and ∫ K times the line that falls from 1/2 to −1/2."""
+        mean, step = self.integrals(edges), edges[1] - edges[0]
+        first = integrate(lambda s: s * self._values(s), edges, self._knots)
+        return mean, ((edges[:-1] + step / 2) * mean - first) / step
+
     def exponentials(
         self, dt: float, T: float | None, tolerance: float, cellwise: Cellwise
     ) -> tuple[Array, Array]:

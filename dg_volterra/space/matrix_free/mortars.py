@@ -28,7 +28,9 @@ def covers(scheme: Discretisation) -> str | None:
     degrees = scheme.faces.across(scheme.space.degrees)
     sets = pieces(scheme, mortar_pieces(scheme, degrees), degrees)
     scaled = (p.normals * (p.ds / p.weights)[..., None] for p in sets)
-    flat = all((np.ptp(n, axis=1).max(axis=1) <= 1e-11 * np.abs(n).max(axis=(1, 2))).all() for n in scaled)
+    flat = all(
+        (np.ptp(n, axis=1).max(axis=1) <= 1e-11 * np.abs(n).max(axis=(1, 2))).all() for n in scaled
+    )
     if not everywhere(scheme.space.comm, flat):
         return "the degree changes across a facet that is curved or not a parallelogram"
     return None
@@ -74,7 +76,9 @@ def find_mortars(
     there = stacked([sample(p.theirs, theirs[p.index]) for p in sets], width)
     own, columns = np.unique(here.indices, return_inverse=True)
     test = sp.csr_array((here.data, columns, here.indptr), shape=(here.shape[0], len(own)))
-    identity = sp.csr_array((np.ones(len(own)), own, np.arange(len(own) + 1)), shape=(len(own), width))
+    identity = sp.csr_array(
+        (np.ones(len(own)), own, np.arange(len(own) + 1)), shape=(len(own), width)
+    )
 
     near = join([p.theta * p.weights * p.mine.share for p in sets])
     far = join([(1 - p.theta) * p.weights * p.theirs.share for p in sets])

@@ -32,9 +32,14 @@ class MatrixFree:
         self._traces = traces = Traces(scheme)
         self._schedule = schedule(scheme.space, traces)
         with together(scheme.space.comm):
-            self._geometry = [pack_geometry(scheme, g, traces.whole, traces.penalty) for g in scheme.space.groups]
+            self._geometry = [
+                pack_geometry(scheme, g, traces.whole, traces.penalty) for g in scheme.space.groups
+            ]
             self._run = build(FOLDER / "tasks.c").run
-        self._run.argtypes, self._run.restype = [ctypes.c_void_p, ctypes.c_int64, ctypes.c_char_p], None
+        self._run.argtypes, self._run.restype = (
+            [ctypes.c_void_p, ctypes.c_int64, ctypes.c_char_p],
+            None,
+        )
         self._buffers = [address(buffer) for buffer in traces.buffers]
         self._waits = scheme.space.comm.size > 1 or len(traces.shared) > 0
         self._variants: dict[tuple[object, ...], list[int]] = {}
@@ -62,15 +67,32 @@ class MatrixFree:
         functions = np.zeros((len(self._groups), 3), dtype=np.int64)
         with together(self._space.comm):
             for i, group in enumerate(self._space.groups):
-                values, mass, start = material.packed[i], self._mass.packed[i], self._traces.starts[i]
+                values, mass, start = (
+                    material.packed[i],
+                    self._mass.packed[i],
+                    self._traces.starts[i],
+                )
                 if (variant := (i, values.shape)) not in self._variants:
                     self._variants[variant] = stages(group, values, mass)
                 functions[i] = self._variants[variant]
-                arrays = self._geometry[i], values, mass, self._mass.inverse.packed[i], self._traces.across[start:]
+                arrays = (
+                    self._geometry[i],
+                    values,
+                    mass,
+                    self._mass.inverse.packed[i],
+                    self._traces.across[start:],
+                )
                 table = (0, 0, 0) if self._table is None else self._table.rows[i]
-                self._groups[i] = *map(address, arrays), group.start // lanes, start // lanes, *table
+                self._groups[i] = (
+                    *map(address, arrays),
+                    group.start // lanes,
+                    start // lanes,
+                    *table,
+                )
         groups = address(self._groups) + self._groups.strides[0] * plan.group
-        self._tasks = np.column_stack([functions[plan.group, plan.stage], groups, plan.first, plan.last])
+        self._tasks = np.column_stack(
+            [functions[plan.group, plan.stage], groups, plan.first, plan.last]
+        )
         cuts = plan.cuts if self._waits else [0, len(self._tasks)]
         self._phases = [(address(self._tasks[a:]), b - a) for a, b in pairwise(cuts)]
 
@@ -100,11 +122,17 @@ class MatrixFree:
         push: bool = False,
     ) -> None:
         """As `Operator.accelerate`, in one sweep. With `push`, the memory variables take in Q."""
-        self._sweep([u, None, memory, load, q, out], push, np.frombuffer(encode(*then), np.uint8), scale)
+        self._sweep(
+            [u, None, memory, load, q, out], push, np.frombuffer(encode(*then), np.uint8), scale
+        )
 
-    def _sweep(self, fields: list[Array | None], push: bool, then: Array | None, scale: float) -> None:
+    def _sweep(
+        self, fields: list[Array | None], push: bool, then: Array | None, scale: float
+    ) -> None:
         relaxation = None if self._variables is None else self._variables.header
-        packed = _FIELDS.pack(*map(address, (*fields, relaxation)), push, address(then), scale, *self._buffers)
+        packed = _FIELDS.pack(
+            *map(address, (*fields, relaxation)), push, address(then), scale, *self._buffers
+        )
         for phase, (tasks, count) in enumerate(self._phases):
             which, receives = divmod(phase - 1, 2)
             if phase and (which == 0 or fields[-1] is not None):

@@ -23,7 +23,11 @@ def stages(group: Group, material: Array, mass: Array) -> list[int]:
         ends = line.traces[:, 0]
         tables = {"ENDS": ends, "SLOPES": np.column_stack([ends[0], line.derivatives[0], -ends[1]])}
     else:
-        tables = {"DERIVATIVES": shape.derivatives, "TRACES": shape.traces, "NORMALS": shape.normals}
+        tables = {
+            "DERIVATIVES": shape.derivatives,
+            "TRACES": shape.traces,
+            "NORMALS": shape.normals,
+        }
         if material.shape[1] > 1 or not group.affine:
             tables["TO_POINTS"] = shape.to_points
     library = build(
@@ -66,7 +70,10 @@ def pack_geometry(scheme: Discretisation, group: Group, whole: Array, penalty: A
             scaled = (shape.normals @ adjugate[:, 0])[:, :, None]
         else:
             facets, points = range(len(shape.normals)), shape.facet.points
-            scaled = np.stack([geometry.facet_normals(group.mesh, cells, shape, f, points) for f in facets], axis=1)
+            scaled = np.stack(
+                [geometry.facet_normals(group.mesh, cells, shape, f, points) for f in facets],
+                axis=1,
+            )
         ds = np.linalg.norm(scaled, axis=-1)
         theta = scheme.flux.theta(scaled / ds[..., None], whole[cells, :, None])
         if group.affine:

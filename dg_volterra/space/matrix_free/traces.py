@@ -37,7 +37,10 @@ class Traces:
         first, step = np.empty((2, len(space.degrees)), dtype=np.int64)
         for start, (group, n) in zip(self.starts, points.items(), strict=False):
             batch, lane = np.divmod(np.arange(len(group.cells)), lanes)
-            first[group.cells], step[group.cells] = offset + start + batch * facets * n * lanes + lane, n * lanes
+            first[group.cells], step[group.cells] = (
+                offset + start + batch * facets * n * lanes + lane,
+                n * lanes,
+            )
         mine = first[faces.cell] + faces.facet * step[faces.cell]
         theirs = faces.across(first) + faces.other_facet * faces.across(step)
         degrees = faces.across(space.degrees)
@@ -45,7 +48,10 @@ class Traces:
         mortar = mortar_pieces(scheme, degrees)
         mortars = find_mortars(scheme, degrees, mine, theirs, int(bounds[-1]))
         whole = faces.boundary | mortar
-        self.whole, self.penalty = np.zeros((len(first), facets), bool), np.zeros((len(first), facets))
+        self.whole, self.penalty = (
+            np.zeros((len(first), facets), bool),
+            np.zeros((len(first), facets)),
+        )
         self.whole[faces.cell, faces.facet] = whole
         share = np.where(whole, faces.boundary, 0.5)
         self.penalty[faces.cell, faces.facet] = share * faces.least(scheme.flux.C11)
@@ -62,7 +68,15 @@ class Traces:
         def remote(places: Array) -> Array:
             return (places < offset) | (places >= offset + size)
 
-        wanted = join([source[remote(source)], mortars.penalty.indices, mortars.inflows.indices, mortars.traces.indices], np.int64)
+        wanted = join(
+            [
+                source[remote(source)],
+                mortars.penalty.indices,
+                mortars.inflows.indices,
+                mortars.traces.indices,
+            ],
+            np.int64,
+        )
         ghosts = np.unique(wanted[remote(wanted)])
         self._stand_ins = slice(size + len(ghosts), size + len(ghosts) + len(mortars.own))
         total = self._stand_ins.stop + 1
@@ -77,13 +91,18 @@ class Traces:
         self.across[mortars.own - offset] = np.arange(self._stand_ins.start, self._stand_ins.stop)
         self.shared = np.flatnonzero((self.across >= size) & (self.across < total - 1))
         self._traces, self._inflows, self._penalty = (
-            sp.csr_array((m.data, local(m.indices.astype(np.int64)), m.indptr), shape=(m.shape[0], total))
+            sp.csr_array(
+                (m.data, local(m.indices.astype(np.int64)), m.indptr), shape=(m.shape[0], total)
+            )
             for m in (mortars.traces, mortars.inflows, mortars.penalty)
         )
         self.buffers = aligned_zeros(total), aligned_zeros(total)
         self._vectors = [
             PETSc.Vec().createGhostWithArray(
-                ghosts.astype(PETSc.IntType), buffer[: size + len(ghosts)], size=(size, None), comm=space.comm
+                ghosts.astype(PETSc.IntType),
+                buffer[: size + len(ghosts)],
+                size=(size, None),
+                comm=space.comm,
             )
             for buffer in (self.buffers if space.comm.size > 1 else ())
         ]

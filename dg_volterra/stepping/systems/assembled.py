@@ -13,28 +13,8 @@ from ...base.arrays import Array
 from ...base.combine import Assignment, combine
 from ...space.coefficient import Coefficient
 from ...space.discretisation import Discretisation
-from ...space.matrices import Couplings, cell_matrix
+from ...space.matrices import Couplings, cell_matrix, product, sandwich
 from .linear import Linear, factorisation
-
-
-def product(matrix: PETSc.Mat, field: Array, transposed: bool = False) -> Array:
-    """A matrix, or its transpose, times a field. Collective."""
-    x, y = matrix.createVecs()[:: -1 if transposed else 1]
-    x.array_w[:] = field
-    (matrix.multTranspose if transposed else matrix.mult)(x, y)
-    result = y.array_r.copy()
-    x.destroy()
-    y.destroy()
-    return result
-
-
-def sandwich(outer: PETSc.Mat, inner: PETSc.Mat) -> PETSc.Mat:
-    """outerᵀ inner outer. Collective. It frees `inner`."""
-    half = inner.matMult(outer)
-    result = outer.transposeMatMult(half)
-    half.destroy()
-    inner.destroy()
-    return result
 
 
 class Assembled:
@@ -63,7 +43,9 @@ class Assembled:
     @cached_property
     def compliance(self) -> PETSc.Mat:
         """The matrix that takes Z − memory to M_W Q."""
-        return sandwich(self.unit_mass, cell_matrix(self.material, self.scheme.strains, invert=True))
+        return sandwich(
+            self.unit_mass, cell_matrix(self.material, self.scheme.strains, invert=True)
+        )
 
     def _stress_solver(self) -> Linear:
         """Factors compliance + J1. The two materials that were used last keep theirs."""
@@ -96,7 +78,9 @@ class Assembled:
             weak += lift
         if not self.scheme.flux.ldg:
             z = np.empty_like(weak)
-            self._stress_solver()(weak if memory is None else weak + product(self.compliance, memory), z)
+            self._stress_solver()(
+                weak if memory is None else weak + product(self.compliance, memory), z
+            )
         strain = self.strain(weak, z)
         if q is not None:
             q[:] = strain

@@ -26,7 +26,12 @@ LARGEST_FACTORISATION = {1: float("inf"), 2: 2e6, 3: 5e4}
 
 
 def discretise(
-    problem: Problem, degree: Degree, flux: Flux | None, system: str, shift: float | None, options: PetscOptions
+    problem: Problem,
+    degree: Degree,
+    flux: Flux | None,
+    system: str,
+    shift: float | None,
+    options: PetscOptions,
 ) -> tuple[Discretisation, str]:
     """The path to take, and the discretisation laid out for it. Collective.
 
@@ -47,13 +52,19 @@ def discretise(
             raise NotImplementedError(
                 f"system='matrix-free' does not apply here: {obstacle}. Use 'auto' or 'condensed'"
             )
-        if not obstacle and (system == "matrix-free" or shift is None or _iterates_well(scheme, shift)):
+        if not obstacle and (
+            system == "matrix-free" or shift is None or _iterates_well(scheme, shift)
+        ):
             return scheme, "matrix-free"
-    return Discretisation(problem, degree, flux), "condensed" if system == "auto" else system
+        return scheme.with_lanes(1), "condensed"
+    return Discretisation(problem, degree, flux), system
 
 
 def _needs_matrix(options: PetscOptions) -> str | None:
-    if options.get("pc_type", "none") not in ("none", "jacobi") or options.get("ksp_type") == "preonly":
+    if (
+        options.get("pc_type", "none") not in ("none", "jacobi")
+        or options.get("ksp_type") == "preonly"
+    ):
         return f"petsc_options {options} need a matrix"
     return None
 
@@ -61,7 +72,10 @@ def _needs_matrix(options: PetscOptions) -> str | None:
 def _iterates_well(scheme: Discretisation, shift: float) -> bool:
     space = scheme.space
     ratio = (scheme.stiffness_diagonal() / scheme.mass.diagonal()).max(initial=0) / shift
-    return space.comm.allreduce(ratio, MPI.MAX) <= STIFFEST or space.unknowns > LARGEST_FACTORISATION[space.dim]
+    return (
+        space.comm.allreduce(ratio, MPI.MAX) <= STIFFEST
+        or space.unknowns > LARGEST_FACTORISATION[space.dim]
+    )
 
 
 def direct_system(scheme: Discretisation, equation: Equation, options: PetscOptions) -> Direct:
@@ -69,7 +83,9 @@ def direct_system(scheme: Discretisation, equation: Equation, options: PetscOpti
     return (Condensed if scheme.flux.ldg else Mixed)(scheme, equation, options)
 
 
-def make_system(scheme: Discretisation, path: str, equation: Equation, options: PetscOptions) -> System:
+def make_system(
+    scheme: Discretisation, path: str, equation: Equation, options: PetscOptions
+) -> System:
     """The system of that path. Collective."""
     if path == "condensed":
         return direct_system(scheme, equation, options)

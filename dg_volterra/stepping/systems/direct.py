@@ -10,8 +10,8 @@ from ...base.arrays import Array
 from ...space.assembly import Assembly
 from ...space.coefficient import Coefficient
 from ...space.discretisation import Discretisation
-from ...space.matrices import cell_matrix, couplings
-from .assembled import Assembled, product, sandwich
+from ...space.matrices import cell_matrix, couplings, product, sandwich
+from .assembled import Assembled
 from .linear import Linear, PetscOptions, factorisation, shell
 from .system import Equation
 
@@ -24,7 +24,9 @@ class Direct(abc.ABC):
 
     linear: Linear
 
-    def __init__(self, operator: Assembled, equation: Equation, options: PetscOptions, symmetric: bool) -> None:
+    def __init__(
+        self, operator: Assembled, equation: Equation, options: PetscOptions, symmetric: bool
+    ) -> None:
         self.operator, self._shift, self._scheme = operator, equation.shift, operator.scheme
         self._current = operator.with_material(equation.material)
         self._times: Callable[[Array], Array]
@@ -34,7 +36,9 @@ class Direct(abc.ABC):
             defaults = {"ksp_type": "gmres"}
         if equation.varies and options.get("ksp_type") != "preonly":
             defaults["ksp_type"] = "gmres"
-            self._shell = shell(operator.scheme.space.comm, self._matrix.local_size[0], self._multiply)
+            self._shell = shell(
+                operator.scheme.space.comm, self._matrix.local_size[0], self._multiply
+            )
         self.linear = Linear(self._shell or self._matrix, self._matrix, defaults, options)
 
     @abc.abstractmethod
@@ -46,7 +50,9 @@ class Direct(abc.ABC):
         """The product with that matrix, without assembling it."""
 
     @abc.abstractmethod
-    def _solve(self, first: Array, second: Array, memory: Array | None, d: Array, q: Array | None) -> None:
+    def _solve(
+        self, first: Array, second: Array, memory: Array | None, d: Array, q: Array | None
+    ) -> None:
         """Solve the three rows, whose right sides are `first`, `second` and −M_W memory."""
 
     def set_material(self, material: Coefficient) -> None:
@@ -71,7 +77,10 @@ class Direct(abc.ABC):
         """As `System.solve`. `lift` adds to G u."""
         second = self._scheme.space.zeros(self._scheme.strains) if lift is None else lift
         if base is not None:
-            load, second = load - product(self.operator.J, base), second + product(self.operator.G, base)
+            load, second = (
+                load - product(self.operator.J, base),
+                second + product(self.operator.G, base),
+            )
         self._solve(load, second, memory, d, q)
 
     def close(self) -> None:
@@ -108,7 +117,9 @@ class Condensed(Direct):
     name = "condensed"
 
     def __init__(self, scheme: Discretisation, equation: Equation, options: PetscOptions) -> None:
-        super().__init__(Assembled(scheme, couplings(scheme)), equation, options, equation.symmetric)
+        super().__init__(
+            Assembled(scheme, couplings(scheme)), equation, options, equation.symmetric
+        )
 
     def _assemble(self) -> PETSc.Mat:
         space, strains = self._scheme.space, self._scheme.strains
@@ -124,10 +135,14 @@ class Condensed(Direct):
         self._current(x, out=y)
         y += self._shift * self._scheme.mass(x)
 
-    def _solve(self, first: Array, second: Array, memory: Array | None, d: Array, q: Array | None) -> None:
+    def _solve(
+        self, first: Array, second: Array, memory: Array | None, d: Array, q: Array | None
+    ) -> None:
         operator = self._current
         z = operator.material(operator.strain(second))
-        self.linear(first - product(operator.G, z if memory is None else z + memory, transposed=True), d)
+        self.linear(
+            first - product(operator.G, z if memory is None else z + memory, transposed=True), d
+        )
         if q is not None:
             operator(d, q=q, lift=second)
 
@@ -138,7 +153,9 @@ class Mixed(Direct):
     name = "condensed"
 
     def __init__(self, scheme: Discretisation, equation: Equation, options: PetscOptions) -> None:
-        super().__init__(Assembled(scheme, couplings(scheme)), equation, options, equation.symmetric)
+        super().__init__(
+            Assembled(scheme, couplings(scheme)), equation, options, equation.symmetric
+        )
 
     def _assemble(self) -> PETSc.Mat:
         G, corner = self.operator.G, self._current.compliance + self.operator.J1
@@ -148,13 +165,17 @@ class Mixed(Direct):
     def _multiply(self, x: Array, y: Array) -> None:
         operator, (u, z) = self._current, np.split(x, [self._size])
         y[: len(u)] = self._first_row(u, z)
-        y[len(u) :] = product(operator.G, u) - product(operator.compliance, z) - product(operator.J1, z)
+        y[len(u) :] = (
+            product(operator.G, u) - product(operator.compliance, z) - product(operator.J1, z)
+        )
 
     @property
     def _size(self) -> int:
         return self.operator.J.local_size[0]
 
-    def _solve(self, first: Array, second: Array, memory: Array | None, d: Array, q: Array | None) -> None:
+    def _solve(
+        self, first: Array, second: Array, memory: Array | None, d: Array, q: Array | None
+    ) -> None:
         operator = self._current
         known = second if memory is None else second + product(operator.compliance, memory)
         x = np.zeros(len(first) + len(second))
@@ -197,7 +218,9 @@ class Monolithic(Direct):
         third = product(self._MW, operator.material(q) - z)
         np.concatenate([self._first_row(u, z), second, third], out=y)
 
-    def _solve(self, first: Array, second: Array, memory: Array | None, d: Array, q: Array | None) -> None:
+    def _solve(
+        self, first: Array, second: Array, memory: Array | None, d: Array, q: Array | None
+    ) -> None:
         third = np.zeros_like(second) if memory is None else -product(self._MW, memory)
         x = np.zeros(len(first) + 2 * len(second))
         self.linear(np.concatenate([first, second, third]), x)

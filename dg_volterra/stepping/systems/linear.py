@@ -32,7 +32,10 @@ class Shell:
 
 
 def shell(
-    comm: MPI.Comm, size: int, multiply: Callable[[Array, Array], None], diagonal: Array | None = None
+    comm: MPI.Comm,
+    size: int,
+    multiply: Callable[[Array, Array], None],
+    diagonal: Array | None = None,
 ) -> PETSc.Mat:
     """The matrix with `size` rows on this rank for which `multiply(x, y)` sets y = A x."""
     matrix = PETSc.Mat().createPython(((size, None),) * 2, Shell(multiply, diagonal), comm=comm)
@@ -42,7 +45,9 @@ def shell(
 
 def checked_options(options: PetscOptions | None) -> dict[str, Any]:
     """The options, by their names without a dash."""
-    if not isinstance(options, Mapping | None) or not all(isinstance(key, str) for key in options or {}):
+    if not isinstance(options, Mapping | None) or not all(
+        isinstance(key, str) for key in options or {}
+    ):
         raise TypeError(f"petsc_options must be a dict by option name, got {options!r}")
     return {key.lstrip("-"): value for key, value in (options or {}).items()}
 
@@ -64,7 +69,11 @@ class Linear:
     """
 
     def __init__(
-        self, matrix: PETSc.Mat, preconditioner: PETSc.Mat, defaults: PetscOptions, options: PetscOptions
+        self,
+        matrix: PETSc.Mat,
+        preconditioner: PETSc.Mat,
+        defaults: PetscOptions,
+        options: PetscOptions,
     ) -> None:
         """Set up the solver, and factor the preconditioner if the options ask for that."""
         self.ksp = ksp = PETSc.KSP().create(matrix.comm)
@@ -87,7 +96,9 @@ class Linear:
             ksp.setUp()
         except PETSc.Error as error:
             self.close()
-            raise ValueError(f"PETSc cannot set up a solver with {self._options}:\n{error}") from None
+            raise ValueError(
+                f"PETSc cannot set up a solver with {self._options}:\n{error}"
+            ) from None
         except ValueError:
             self.close()
             raise
@@ -110,8 +121,8 @@ class Linear:
                 "take shorter steps, or Implicit(system='condensed') with its default options"
             )
         if self._given:
-            database = PETSc.Options(self._prefix)
-            unused, self._given = [key for key in self._given if not database.used(key)], []
+            used = PETSc.Options().used
+            unused, self._given = [key for key in self._given if not used(self._prefix + key)], []
             if unused:
                 warnings.warn(f"PETSc did not use the options {unused}", stacklevel=2)
 

@@ -1,0 +1,76 @@
+"""The forms with a given function in place of the trial function."""
+
+import numpy as np
+import scipy.sparse as sp
+import ufl
+
+from ..base.arrays import Array, chunks, join
+from ..base.parallel import together
+from ..symbolic.points import Points
+from ..symbolic.program import Program
+from ..symbolic.scalars import Expr, scalars
+from .discretisation import Discretisation
+from .fields import EXTRA_DEGREE
+from .matrices import FacetTerms, distributed, product
+from .reference import quadrature
+
+
+class ExactData:
+    """The right sides of the Ritz-Volterra projection, for a space with one lane.
+
+    They are 𝒜1(v, sigma) + J(u, v), and 𝒜(grad u, w) − 𝒜1(u, w) + J1(sigma, w). No derivative of
+    sigma is taken, so u may be singular and A may jump. Everything here is collective.
+    """
+
+    def __init__(self, scheme: Discretisation, u: Expr, sigma: Expr | None) -> None:
+        if sigma is None:
+            constant = not ufl.domain.extract_domains(u)
+            sigma = ufl.zero(scheme.space.dim) if constant else scheme.problem.A * ufl.grad(u)
+        self._scheme, self._terms = (
+            scheme,
+            FacetTerms(scheme, np.ones(len(scheme.faces.cell), dtype=bool)),
+        )
+        self._u, self._sigma = Program(scalars(u)), Program(scalars(sigma))
+
+    def __call__(self, t: float) -> tuple[Array, Array]:
+        """Both right sides at time t."""
+        terms, space = self._terms, self._scheme.space
+        with together(space.comm):
+            volume, u, flux = self._volume(t), [], []
+            for piece in terms.sets:
+                points = Points(
+                    space.mesh, self._scheme.faces.cell[piece.index], piece.mine.cell_points
+                )
+                u.append(np.broadcast_to(points.values(self._u, t=t), piece.ds.shape))
+                flux.append((points.values(self._sigma, t=t) * piece.normals).sum(axis=-1))
+            own_u, own_flux = join(u) * terms.ds, join(flux) * terms.ds
+            if not all(np.isfinite(part).all() for part in (volume, own_u, own_flux)):
+                raise ValueError(
+                    f"the function to project, or its gradient, is not finite at t = {t:g}"
+                )
+
+        def tested(samples: sp.csr_array, components: int, values: Array) -> Array:
+            matrix = distributed(space, samples, components)
+            result = product(matrix, values, transposed=True)
+            matrix.destroy()
+            return result
+
+        # Each side of a facet brings its own values, and tests them on both sides.
+        load = volume + tested(terms.jump, 1, terms.C11 * own_u - terms.theta * own_flux)
+        lift = tested(terms.normal_jump, space.dim, terms.C22 * own_flux) + tested(
+            terms.mean, space.dim, own_u
+        )
+        return load, lift
+
+    def _volume(self, t: float) -> Array:
+        """Σ_K ∫_K sigma·grad v."""
+        space, out = self._scheme.space, self._scheme.space.zeros()
+        for group in space.groups:
+            rule, weights = quadrature(space.cell, 2 * group.reference.degree + EXTRA_DEGREE)
+            slopes = group.reference.gradients(rule) * weights[:, None]
+            for part in chunks(len(group.cells), len(rule)):
+                sigma = group.points(rule, part).values(self._sigma, t=t)
+                pulled = (group.metric(rule, part)[1] * sigma[:, :, None]).sum(axis=-1)
+                pulled = np.broadcast_to(pulled, (len(pulled), len(rule), space.dim))
+                group.view(out)[part, 0, :, 0] = np.tensordot(pulled, slopes, ((2, 1), (0, 1)))
+        return out

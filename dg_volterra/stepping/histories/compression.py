@@ -1,0 +1,130 @@
+"""Low-rank compression of a kernel in (t, s), by a skeleton of its past times.
+
+If B(t, s_j) = Σ_i B(t, s_i) Z_ij for all t to come, then sample j can be shared out among the
+samples i and forgotten. Only s <= t is ever evaluated.
+"""
+
+from typing import Self
+
+import numpy as np
+import scipy.linalg
+
+from ...base.arrays import Array, chunks, join
+from ...base.parallel import everywhere, together
+from ...space.kernel import GeneralKernel
+from .history import Grid
+
+BLOCK = 24
+"""The fewest new samples between two compressions."""
+
+
+def skeleton(matrix: Array, tolerance: float) -> tuple[Array, Array, Array]:
+    """Columns to keep, columns to drop, and Z, such that dropped ≈ kept @ Z."""
+    R, order = scipy.linalg.qr(matrix, mode="r", pivoting=True, check_finite=False)
+    sizes = np.abs(np.diag(R))
+    rank = int((sizes > max(tolerance, 2e-15 * sizes.max(initial=0))).sum())
+    Z = scipy.linalg.solve_triangular(R[:rank, :rank], R[:rank, rank:], check_finite=False)
+    return order[:rank], order[rank:], Z
+
+
+class Compression:
+    """Finds skeletons from the kernel's values at some of the times to come."""
+
+    def __init__(self, kernel: GeneralKernel, grid: Grid, steps: int, tolerance: float) -> None:
+        self._kernel, self._dt, self._steps, self._tolerance = kernel, grid.dt, steps, tolerance
+        self._offset = 0.5 if grid.staggered else 0.0
+        self._probes, self._points = 48, kernel.points[:, :0]
+
+    @classmethod
+    def plan(cls, kernel: GeneralKernel, grid: Grid, tolerance: float) -> Self | None:
+        """A compression that passes its trials, or None if the kernel has none. Collective.
+
+        A trial compresses recent and old samples as the run would, and checks the result at every
+        later step. The probes are doubled until all trials pass.
+        """
+        steps = grid.horizon("the history of a general B")
+        plan = cls(kernel, grid, steps, tolerance)
+        comm = kernel.space.comm
+        with together(comm):
+            own = plan._telling(kernel.points)
+        # All ranks look at the same points, so that they keep the same skeleton.
+        plan._points = plan._telling(np.hstack(comm.allgather(own)))
+        passed = plan._points.shape[1] <= 64
+        with together(comm):
+            for n in sorted({min(steps, 4 * BLOCK), steps // 8, steps // 2, 7 * steps // 8}):
+                while passed and n >= 4 * BLOCK and (verdict := plan._trial(n)) is not True:
+                    plan._probes *= 2
+                    passed = verdict is False and plan._probes <= 1536
+        return plan if everywhere(comm, passed) else None
+
+    def _telling(self, points: Array) -> Array:
+        """Those of the points at which the kernel shows all that it does in time."""
+        fractions = np.random.default_rng(0).random((2, 128))
+        later = np.ceil(fractions[0] * self._steps)
+        t, s = (
+            later * self._dt,
+            (np.floor(later * (1 - fractions[1] ** 2)) + self._offset) * self._dt,
+        )
+        chosen = points[:, :0]
+        for part in chunks(points.shape[1], 1, 4096):
+            chosen = np.hstack([chosen, points[:, part]])
+            rest = self._kernel.rest(t, s, chosen)
+            kept = skeleton(rest, self._tolerance * np.abs(rest).max())[0]
+            chosen = chosen[:, np.unique(kept // (rest.shape[1] // chosen.shape[1]))]
+        return chosen
+
+    def _trial(self, n: int) -> bool | None:
+        """Whether the probes suffice after n steps; None if no number of them would."""
+        old = np.linspace(0, n - 2 * BLOCK - 1, 2 * BLOCK).round()
+        s = (np.r_[old, n - 2 * BLOCK : n] + self._offset) * self._dt
+        weights = np.ones(len(s))
+        kept, dropped, Z = self._skeleton(n, s, weights, 1)
+        if len(kept) > 3 * BLOCK:
+            return None
+        later, scale = np.arange(n + 1, self._steps + 1), 0.0
+        for part in chunks(len(later), len(s) * (1 + self._points.shape[1]), 1 << 18):
+            values, sizes = self._values(later[part], s, weights)
+            scale = scale or sizes[0]
+            error = np.abs(values[..., dropped] - values[..., kept] @ Z).mean(axis=2).sum(axis=1)
+            if (error > 4 * self._tolerance * np.maximum(sizes, scale) * values.shape[1]).any():
+                return False
+        return True
+
+    def _values(self, steps: Array, s: Array, weights: Array) -> tuple[Array, Array]:
+        """The weighted kernel, of shape (steps, aspects, s), and its mean size at each step."""
+        values = (
+            self._kernel.samples(steps[:, None] * self._dt, s[None], self._points).swapaxes(1, 2)
+            * weights
+        )
+        return values, np.abs(values).sum(axis=2).max(axis=1, initial=0) / weights.sum()
+
+    def __call__(self, n: int, s: Array, weights: Array, fresh: int) -> tuple[Array, Array, Array]:
+        """The `skeleton` of the times s, for the steps after n. Collective.
+
+        Args:
+            n: The steps taken.
+            s: The samples' times.
+            weights: How many steps each sample stands for.
+            fresh: The steps since the last compression. Each has a share of the tolerance.
+        """
+        comm = self._kernel.space.comm
+        with together(comm):
+            found = self._skeleton(n, s, weights, fresh) if comm.rank == 0 else None
+        return comm.bcast(found)
+
+    def _skeleton(self, n: int, s: Array, weights: Array, fresh: int) -> tuple[Array, Array, Array]:
+        span = self._steps - n
+        if span <= self._probes:
+            ahead = np.arange(1, span + 1)
+        else:
+            even = np.linspace(0, 1, self._probes // 2)
+            ahead = np.unique(
+                np.round(join([span**even, 1 + (span - 1) * np.sin(np.pi / 2 * even) ** 2]))
+            )
+        values, sizes = self._values(n + ahead, s, weights)
+        sizes = np.maximum(sizes, max(sizes[:1].sum(), 1e-300))
+        matrix = (values / sizes[:, None, None]).reshape(-1, len(s))
+        kept, dropped, Z = skeleton(
+            matrix if len(matrix) else np.zeros((1, len(s))), self._tolerance * fresh / 4
+        )
+        return kept, dropped, Z * weights[kept, None] / weights[dropped]

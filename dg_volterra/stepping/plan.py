@@ -1,0 +1,100 @@
+"""From a method and a problem to a stepper that is ready to go."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from ..model.problem import Problem
+from ..space.flux import Flux
+from ..space.space import Degree
+from .central import Filtered, Numerov, Verlet
+from .histories import Grid, make_history
+from .methods import Explicit, Implicit
+from .midpoint import Midpoint
+from .ritz import ritz_start
+from .spectrum import largest_eigenvalue
+from .stepper import Stepper
+from .systems import PetscOptions, discretise, make_operator, make_system
+
+SAFETY = 0.9
+"""The share of its limit that an explicit step takes when it is left to the library."""
+
+
+class Plan:
+    """A stepper, and what was decided on the way to it. Making one is collective.
+
+    Attributes:
+        path: "monolithic", "condensed" or "matrix-free".
+        grid: The step and, if there is a final time, the number of steps.
+        limit: The longest stable step.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        degree: Degree,
+        flux: Flux | None,
+        method: Implicit | Explicit,
+        dt: float | None,
+        T: float | None,
+        options: PetscOptions,
+    ) -> None:
+        self.limit = math.inf
+        build: Callable[..., Stepper]
+        if isinstance(method, Implicit):
+            if dt is None:
+                raise ValueError(
+                    "an implicit method has no step of its own: give steps, or dt to a Solver"
+                )
+            implicit = Midpoint if method.order == 2 else Filtered
+            scheme, self.path = discretise(
+                problem, degree, flux, method.system, implicit.shift(dt), options
+            )
+            build = partial(
+                implicit, system=partial(make_system, scheme, self.path, options=options)
+            )
+        else:
+            _check_explicit(flux, options)
+            explicit = Verlet if method.order == 2 else Numerov
+            scheme, self.path = discretise(problem, degree, flux, "auto", None, options)
+            build = partial(explicit, operator=(operator := make_operator(scheme, self.path)))
+            self.limit = math.sqrt(explicit.LIMIT / largest_eigenvalue(scheme, operator)) / 1.01
+            dt = self._explicit_step(dt, T)
+        steps = None if T is None else math.floor(T / dt * (1 + 1e-12))
+        if steps == 0:
+            raise ValueError(f"T = {T:g} is shorter than one step of dt = {dt:g}")
+        self.grid = Grid(
+            dt, steps, method.order, staggered=isinstance(method, Implicit) and method.order == 2
+        )
+        history = make_history(scheme, self.grid, method.history == "full", method.tolerance)
+        self.stepper, self._method = build(scheme, dt, history), method
+
+    def start(self) -> None:
+        """Give the stepper the initial data. Collective."""
+        scheme = self.stepper.scheme
+        ritz = isinstance(self._method, Implicit) and self._method.start == "ritz"
+        u = ritz_start(scheme) if ritz else scheme.project("u0", scheme.problem.u0)
+        self.stepper.start(u, scheme.project("u1", scheme.problem.u1))
+
+    def _explicit_step(self, dt: float | None, T: float | None) -> float:
+        if dt is None:
+            # Three digits, so that rounding in the limit does not make the step depend on the ranks.
+            dt = float(f"{SAFETY * self.limit:.2e}")
+            return dt if T is None else T / math.ceil(T / dt)
+        if dt > self.limit:
+            more = "" if T is None else f"at least {math.ceil(T / self.limit)} steps, or "
+            raise ValueError(
+                f"the step dt = {dt:.4g} is unstable: the limit is {self.limit:.4g}. Take {more}"
+                "the step that the library picks when it is left out, or an Implicit method"
+            )
+        return dt
+
+
+def _check_explicit(flux: Flux | None, options: PetscOptions) -> None:
+    if isinstance(flux, Flux) and flux.kappa > 0:
+        raise NotImplementedError(
+            "with kappa > 0 every product needs a solve for sigma, so no step is explicit; "
+            "use kappa=0, or an Implicit method"
+        )
+    if options:
+        raise ValueError("an Explicit method solves no system, so it takes no petsc_options")
