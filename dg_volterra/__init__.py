@@ -3,11 +3,15 @@
 __version__ = "0.1.0"
 
 from .base import environment  # noqa: F401  (first: it imports MPI before DOLFINx)
+
+# isort: split
+from .analysis import Study, errors, manufactured, measure, predicted_orders, ritz_volterra
 from .io.materials import fit_prony, read_prony
 from .io.meshes import read_mesh
 from .model.kernels import ConstantQ, FractionalZener, Kernel, PowerLaw, Prony
 from .model.problem import Problem
 from .model.refine import refine
+from .model.sources import PointSource, ricker
 from .solver import Solution, Solver, solve
 from .space.flux import Flux
 from .space.forms import Forms
@@ -21,14 +25,22 @@ __all__ = [
     "FractionalZener",
     "Implicit",
     "Kernel",
+    "PointSource",
     "PowerLaw",
     "Problem",
     "Prony",
     "Solution",
     "Solver",
+    "Study",
+    "errors",
     "fit_prony",
+    "manufactured",
+    "measure",
+    "predicted_orders",
     "read_mesh",
     "read_prony",
     "refine",
+    "ricker",
+    "ritz_volterra",
     "solve",
 ]

@@ -1,0 +1,90 @@
+"""Point sources, and their wavelets."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from ..base import checks
+from ..base.arrays import Array
+
+
+class PointSource:
+    """A load that acts at one point: f = amplitude(t) δ(x − x₀).
+
+    For a solid the amplitude is a vector, which is a point force, or a symmetric matrix M, which
+    is a moment tensor: f = −div(M δ(x − x₀)).
+
+    Args:
+        x: The point, which must lie in the mesh.
+        amplitude: A Python function of time, the same on all ranks; or samples (times, values),
+            which a cubic spline joins. Outside the samples' times the amplitude is zero.
+    """
+
+    def __init__(
+        self,
+        x: npt.ArrayLike,
+        amplitude: Callable[[float], Any] | tuple[npt.ArrayLike, npt.ArrayLike],
+    ) -> None:
+        self.x = np.atleast_1d(finite_numbers("a PointSource's x", x))
+        if self.x.ndim != 1 or not 1 <= len(self.x) <= 3:
+            raise ValueError(f"a PointSource's x must be one point, got {x!r}")
+        self.amplitude: Callable[[float], Any]
+        if callable(amplitude):
+            self.amplitude = amplitude
+        elif isinstance(amplitude, tuple | list) and len(amplitude) == 2:
+            self.amplitude = _spline(*amplitude)
+        else:
+            raise TypeError(
+                "amplitude must be a function of time, such as ricker(f0, delay), or a pair "
+                f"(times, values); got {amplitude!r}"
+            )
+
+    def __repr__(self) -> str:
+        return f"PointSource at ({', '.join(f'{value:.6g}' for value in self.x)})"
+
+
+def ricker(f0: float, delay: float) -> Callable[[Any], Any]:
+    """The wavelet (1 − 2a) exp(−a), with a = (π f0 (t − delay))². It takes arrays too.
+
+    Args:
+        f0: The frequency at which its spectrum peaks, in hertz.
+        delay: The time of its peak, which is 1. With 1.2/f0 it starts at 2e-5 of that.
+    """
+    rate, delay = np.pi * checks.positive("f0", f0), checks.real("delay", delay)
+
+    def wavelet(t: Any) -> Any:
+        a = (rate * np.subtract(t, delay)) ** 2
+        return (1 - 2 * a) * np.exp(-a)
+
+    return wavelet
+
+
+def finite_numbers(name: str, values: Any) -> Array:
+    """`values` as a new array of finite floats."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{name} must have rows of one length") from None
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must hold real numbers, got {values!r}")
+    if (wrong := array[~np.isfinite(array)]).size:
+        raise ValueError(f"{name} must be finite, got {wrong[0]}")
+    return array.astype(float)
+
+
+def _spline(times: npt.ArrayLike, values: npt.ArrayLike) -> Callable[[float], Array]:
+    from scipy.interpolate import CubicSpline
+
+    t = finite_numbers("an amplitude's times", times)
+    y = finite_numbers("an amplitude's values", values)
+    if t.ndim != 1 or len(t) < 2 or (np.diff(t) <= 0).any():
+        raise ValueError(
+            "samples (times, values) need two or more times that increase strictly; give a "
+            "constant amplitude as a function of time"
+        )
+    if y.shape[:1] != t.shape:
+        raise ValueError(f"an amplitude has {len(t)} times, but values of shape {y.shape}")
+    spline, slack = CubicSpline(t, y), 1e-12 * np.abs(t).max()
+    return lambda now: spline(now) if t[0] - slack <= now <= t[-1] + slack else 0 * y[0]
