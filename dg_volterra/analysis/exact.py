@@ -81,7 +81,7 @@ def manufactured(
     Args:
         u: A function from t to UFL. It must meet the boundary conditions, and where A or B jumps,
             u and sigma·n must not.
-        B: Smooth in s, if it is written in UFL; or a `Prony` or a `PowerLaw`.
+        B: Smooth in s, if it is written in UFL; or a `Prony`, `ConstantQ` or `PowerLaw`.
         T: The time up to which the memory integral is exact to rounding.
     """
     problem = Manufactured(

@@ -5,7 +5,8 @@ are summed, so a load that is derived from it separates too.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 
 import numpy as np
@@ -13,7 +14,7 @@ import scipy
 import ufl
 
 from ..base.arrays import Array
-from ..model.kernels import NamedKernel, PowerLaw, Prony
+from ..model.kernels import ConstantQ, NamedKernel, PowerLaw, Prony
 from ..model.problem import Problem
 from ..model.regions import cell_function
 from ..symbolic.program import Program
@@ -82,22 +83,18 @@ def _power(c: float, alpha: float, t: Expr, count: int) -> list[tuple[Expr, Expr
     return [(c * w / math.gamma(alpha) * t**alpha, (1 - r) * t) for w, r in _gauss(count, alpha)]
 
 
-def _rules(kernel: NamedKernel) -> Iterator[Rule]:
+def _rules(kernel: NamedKernel) -> list[Rule]:
     """Rules with the kernel in their weights, whose integrals add up to K * g."""
-    if isinstance(kernel, Prony) and _numbers(*kernel.g, *kernel.tau):
-        for g, tau in zip(kernel.g, kernel.tau, strict=True):
-            yield partial(_exponential, float(g), float(tau))
-    elif isinstance(kernel, PowerLaw) and _numbers(kernel.c, kernel.alpha):
-        yield partial(_power, kernel.c, kernel.alpha)
-    else:
-        raise NotImplementedError(
-            f"the memory integral of {kernel!r} cannot be made exact: use a B written in UFL, or a "
-            "Prony or PowerLaw whose parameters are numbers"
-        )
-
-
-def _numbers(*values: object) -> bool:
-    return all(isinstance(value, float) for value in values)
+    if isinstance(kernel, PowerLaw) and all(isinstance(x, float) for x in (kernel.c, kernel.alpha)):
+        return [partial(_power, kernel.c, kernel.alpha)]
+    if isinstance(kernel, Prony | ConstantQ):
+        with suppress(ValueError):
+            terms = zip(kernel.g.tolist(), kernel.tau.tolist(), strict=True)
+            return [partial(_exponential, g, tau) for g, tau in terms]
+    raise NotImplementedError(
+        f"the memory integral of {kernel!r} cannot be made exact: use a B written in UFL, or a "
+        "Prony, ConstantQ or PowerLaw whose parameters are numbers"
+    )
 
 
 def _integral(problem: Problem, integrand: Expr, rule: Rule, T: float) -> Expr:
@@ -128,16 +125,16 @@ def _sum(terms: list[Expr]) -> Expr:
 def _enough(problem: Problem, integrand: Program, rule: Rule, T: float) -> int:
     """The number of points that the rule needs. Collective."""
     msh, t = problem.mesh, some_times(T)
-    points, change, last = some_points(msh), np.inf, None
+    points, last = some_points(msh), None
     for fewer, count in zip((0, *COUNTS), COUNTS, strict=False):
         nodes = Program([e for pair in rule(problem.t.clock, count) for e in pair])(t=t)
         values = points.values(integrand, t=t[:, None], s=nodes[:, 1::2])
         terms = np.moveaxis(values, (0, 1), (-2, -1)) * nodes[:, ::2]
         if (size := largest(msh, np.abs(terms).sum(axis=-1))) == np.inf:
             raise ValueError(f"B(t, s) grad u(s) is not finite for some 0 < s < t <= {T:g}")
-        if last is not None:
-            if (change := largest(msh, terms.sum(axis=-1) - last)) <= TOLERANCE * size:
-                return fewer
+        change = np.inf if last is None else largest(msh, terms.sum(axis=-1) - last)
+        if change <= TOLERANCE * size:
+            return fewer
         last = terms.sum(axis=-1)
     raise ValueError(
         f"the memory integral has only {change / size:.0e} relative accuracy with {COUNTS[-2]} "

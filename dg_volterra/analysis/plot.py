@@ -37,8 +37,10 @@ def draw(
         axes.set_title(label, parse_math=False)
         label = ""
     for name, values in errors.items():
-        # The space keeps a label that starts with an underscore in the legend.
-        entry = " " + (f"{label}: " if label else "") + _NAMES.get(name, name)
+        entry = _NAMES.get(name, name)
+        if label:
+            # The space keeps a label that starts with an underscore in the legend.
+            entry = f" {label}: {entry}" if len(errors) > 1 else f" {label}"
         (line,) = axes.loglog(x, [e or np.nan for e in values], "o-", label=entry)
         if name in powers and values[-1]:
             ends = x[-2:]
@@ -46,7 +48,7 @@ def draw(
             y *= min(1, 0.55 * values[-2] / y[0])
             axes.loglog(ends, y, "--", color=line.get_color(), linewidth=1)
             axes.annotate(
-                f"slope {powers[name]:g}",
+                f"slope {powers[name]:.3g}",
                 np.sqrt([ends.prod(), y.prod()]),
                 xytext=(4 if powers[name] > 0 else -4, -4),
                 textcoords="offset points",

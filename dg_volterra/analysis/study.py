@@ -81,12 +81,14 @@ class Study:
             path: A file to save the figure to.
             fields: The errors to draw.
             slopes: The orders of the reference lines by field, as from `predicted_orders`. By
-                default, each is the last observed order, rounded to a half.
+                default, each is the last observed order, rounded to a half, or against the
+                unknowns to a sixth.
             axes: Matplotlib's axes to draw into, beside other studies.
         """
         errors = {name: self.errors[name] for name in self._chosen(fields)}
         if slopes is None:
-            slopes = {name: np.round(2 * self.orders[name][-1]) / 2 for name in errors}
+            parts = 6 if self.against == "unknowns" else 2
+            slopes = {name: np.round(parts * self.orders[name][-1]) / parts for name in errors}
         powers = {name: self._sign * order for name, order in slopes.items() if np.isfinite(order)}
         figure = draw(self.label, self.against, self.sizes, errors, powers, axes)
         if path is not None:

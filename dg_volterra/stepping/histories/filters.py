@@ -93,7 +93,7 @@ def _linear(c: Array, x: Array) -> Filter:
     own = np.where(floor, (1 - mean) / safe, _smooth(lambda x: (x + np.expm1(-x)) / x**2, x))
     past, present = c * mean**2, (c * own).sum(axis=0)
     first = _smooth(lambda x: (-np.expm1(-x) - x * np.exp(-x)) / np.expm1(-x) ** 2, x)
-    first = np.where(floor, (1 - decay - safe * np.exp(-safe)) / (1 - decay) ** 2, first)
+    first = np.where(floor, (1 - decay - safe * np.exp(-safe)) / np.expm1(-7) ** 2, first)
     opening = (c * _smooth(lambda x: (1 - 2 * _rest(x)) / x, x)).sum(axis=0)
     whole = past / decay
     seeds, openings = np.array([first, 0 * first]), np.array([opening, 0 * opening, 0 * opening])
