@@ -1,22 +1,30 @@
 """Joins a problem, a discretisation and a method."""
 
+import logging
 import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from types import TracebackType
 from typing import Any, Self
 
 import numpy as np
+import numpy.typing as npt
 from dolfinx import fem
 from petsc4py import PETSc
 from tqdm import tqdm
 
 from .base import checks
 from .base.arrays import Array
-from .base.parallel import everywhere
+from .base.parallel import everywhere, together
+from .io import checkpoints
+from .io.paths import PathLike, checked_path, prepare
+from .io.writers import Outputs, Request, Results
 from .model.problem import Problem
 from .space.fields import Output
 from .space.flux import Flux
 from .space.load import Load
+from .space.receivers import Receivers
 from .space.space import Degree
 from .stepping.methods import Explicit, Implicit
 from .stepping.plan import Plan
@@ -24,11 +32,13 @@ from .stepping.stepper import Stepper
 from .stepping.systems import PetscOptions, checked_options
 from .symbolic.watch import Watch
 
+log = logging.getLogger("dg_volterra")
+
 _PAPER = Implicit()
 
 
 @dataclass(frozen=True)
-class Solution:
+class Solution(Results):
     """The result of `solve`. The fields are at T, in discontinuous Lagrange spaces.
 
     Attributes:
@@ -37,8 +47,11 @@ class Solution:
         q: Its gradient.
         sigma: The stress, memory included.
         times: The times of the steps, from 0 to T.
-        traces: u at the receivers, of shape (times, receivers), on every rank.
+        traces: u at the receivers, of shape (times, receivers), or for a solid
+            (times, receivers, dim), on every rank.
         stats: As `Solver.stats`.
+        receivers: Their points, of shape (receivers, dim).
+        problem: What was solved.
     """
 
     u: fem.Function
@@ -48,10 +61,12 @@ class Solution:
     times: Array
     traces: Array
     stats: dict[str, Any]
+    receivers: Array
+    problem: Problem
 
 
-class Solver:
-    """A problem that is stepped by hand. Use it in a `with` block, which frees its PETSc objects.
+class Solver(Results):
+    """A problem that is stepped by hand. Use it in a `with` block, which finishes its files.
 
     Making one, stepping it and reading its fields are collective. The arguments are those of
     `solve`, but for these:
@@ -70,31 +85,48 @@ class Solver:
         T: float | None = None,
         flux: Flux | None = None,
         method: Implicit | Explicit = _PAPER,
-        receivers: Any = None,
+        receivers: npt.ArrayLike | None = None,
         petsc_options: PetscOptions | None = None,
+        output: Request | Sequence[Request] = (),
+        callback: "Callable[[Solver], object] | None" = None,
+        restart: PathLike | None = None,
     ) -> None:
         began = time.perf_counter()
         if not isinstance(problem, Problem):
             raise TypeError(f"problem must be a Problem, got {problem!r}")
         if not isinstance(method, Implicit | Explicit):
             raise TypeError(f"method must be Implicit(...) or Explicit(...), got {method!r}")
-        if receivers is not None:
-            raise NotImplementedError("receivers are not supported")
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be a function of the solver, got {callback!r}")
         dt, T = (
             None if x is None else checks.positive(name, x) for name, x in (("dt", dt), ("T", T))
         )
+        self.problem, self._comm = problem, problem.mesh.comm
+        self._method, self._callback, self._outputs = method, callback, Outputs(output)
+        if saved := None if restart is None else checkpoints.Restart(self._comm, restart):
+            dt = saved.step(dt, T)
         self._plan: Plan | None = Plan(
             problem, degree, flux, method, dt, T, checked_options(petsc_options)
         )
-        self._problem, self._comm, self._grid = problem, problem.mesh.comm, self._plan.grid
-        try:
+        self._grid, stepper = self._plan.grid, self._plan.stepper
+        with ExitStack() as failure:
+            failure.callback(self.close)
+            self._receivers = Receivers(stepper.scheme, receivers)
+            self._output = Output(stepper.scheme.space)
             self._plan.start()
-        except Exception:
-            self.close()
-            raise
-        self._output = Output(self._stepper.scheme.space)
+            self._receivers.record(stepper.u)
+            if saved:
+                saved.restore(stepper, self._grid, method, self._receivers)
+                self._log("restarted from %s at t = %g", restart, self.t)
+            self._outputs.open(self, self._grid, stepper.count)
+            failure.pop_all()
         self._materials, self._load = Watch(problem.A, problem.rho, problem.B), Watch(problem.f)
         self._seconds = {"setup_seconds": time.perf_counter() - began, "stepping_seconds": 0.0}
+        self._log(
+            "%(unknowns)d unknowns on %(ranks)d ranks, dt = %(dt)g; "
+            "system: %(system)s; history: %(history)s",
+            self.stats,
+        )
 
     def __enter__(self) -> Self:
         return self
@@ -105,11 +137,16 @@ class Solver:
         self.close()
 
     def close(self) -> None:
-        """Free the solver's memory and PETSc objects. Collective."""
+        """Finish the output, and free the solver's memory and PETSc objects. Collective."""
         if self._plan is not None:
             self._plan.stepper.close()
             self._plan = None
             PETSc.garbage_cleanup(self._comm)
+            self._outputs.close()
+
+    def _log(self, message: str, *values: object) -> None:
+        if self._comm.rank == 0:
+            log.info(message, *values)
 
     @property
     def _stepper(self) -> Stepper:
@@ -118,9 +155,10 @@ class Solver:
         return self._plan.stepper
 
     def step(self) -> None:
-        """Advance by `dt`. If this raises, it does so on every rank, and the state is kept.
+        """Advance by `dt`. If that fails, it raises on every rank, and the state is kept.
 
-        The constants and functions in f may be changed between steps; those in A, B and rho may not.
+        Then the receivers are sampled, any output that is due is written, and the callback runs.
+        The constants and functions in f may change between steps; those in A, B and rho may not.
         """
         stepper = self._stepper
         if stepper.count == self._grid.steps:
@@ -133,7 +171,7 @@ class Solver:
                     "a constant or function in A, B or rho has changed since the Solver was made; "
                     "make a new Solver"
                 )
-            stepper.load, self._load = Load(stepper.scheme), Watch(self._problem.f)
+            stepper.load, self._load = Load(stepper.scheme), Watch(self.problem.f)
         self._advance()
 
     def _advance(self) -> None:
@@ -143,12 +181,21 @@ class Solver:
             stepper.step()
         except (ValueError, RuntimeError) as error:
             raise type(error)(f"step {number}, to t = {number * self.dt:g}: {error}") from None
-        if number % 64 == 0 or number == self._grid.steps:
-            if not np.isfinite(stepper.scheme.space.dot(stepper.u, stepper.u)):
-                raise FloatingPointError(
-                    f"u has overflowed by step {number}; does B feed energy in?"
-                )
+        due = number % 64 == 0 or number == self._grid.steps
+        if due and not np.isfinite(stepper.scheme.space.dot(stepper.u, stepper.u)):
+            raise FloatingPointError(f"u has overflowed by step {number}; does B feed energy in?")
+        self._receivers.record(stepper.u)
         self._seconds["stepping_seconds"] += time.perf_counter() - began
+        self._outputs.write(self, number)
+        if self._callback is not None:
+            with together(self._comm):
+                self._callback(self)
+
+    def save(self, path: PathLike) -> None:
+        """Write a checkpoint for `restart=`. An earlier file stays until the new one is whole."""
+        prepare(self._comm, file := checked_path("a checkpoint", path))
+        checkpoints.save(file, self._stepper, self._grid, self._method, self._receivers)
+        self._log("saved the state at t = %g to %s", self.t, file)
 
     @property
     def dt(self) -> float:
@@ -161,19 +208,34 @@ class Solver:
         return self._stepper.count * self.dt
 
     @property
+    def times(self) -> Array:
+        """The times of the steps so far, from 0."""
+        return np.arange(self._receivers.times) * self.dt
+
+    @property
+    def traces(self) -> Array:
+        """u at the receivers at those times, as in `Solution`."""
+        return self._receivers.traces()
+
+    @property
+    def receivers(self) -> Array:
+        """The receivers' points, of shape (receivers, dim)."""
+        return self._receivers.x.copy()
+
+    @property
     def u(self) -> fem.Function:
         """The solution now, as a new function."""
-        return self._output("u", self._stepper.u)
+        return self._output("u", self._stepper.u, self.problem.shape)
 
     @property
     def v(self) -> fem.Function:
         """Its time derivative, likewise."""
-        return self._output("v", self._stepper.velocity())
+        return self._output("v", self._stepper.velocity(), self.problem.shape)
 
     @property
     def q(self) -> fem.Function:
         """Its gradient, likewise."""
-        return self._output("q", self._stepper.strain()[0], (self._stepper.scheme.strains,))
+        return self._output("q", *self._stepper.scheme.tensor(self._stepper.strain()[0]))
 
     @property
     def sigma(self) -> fem.Function:
@@ -182,7 +244,7 @@ class Solver:
         stress = scheme.A(q, out=q)
         if memory is not None:
             stress += memory
-        return self._output("sigma", stress, (scheme.strains,))
+        return self._output("sigma", *scheme.tensor(stress))
 
     def energy(self) -> float:
         """Half of m(V, V) + 𝒜2(Q, Q) + J1(Z, Z) + J(U, U), now."""
@@ -221,9 +283,12 @@ def solve(
     steps: int | None = None,
     flux: Flux | None = None,
     method: Implicit | Explicit = _PAPER,
-    receivers: Any = None,
+    receivers: npt.ArrayLike | None = None,
     petsc_options: PetscOptions | None = None,
     progress: bool | None = None,
+    output: Request | Sequence[Request] = (),
+    callback: Callable[[Solver], object] | None = None,
+    restart: PathLike | None = None,
 ) -> Solution:
     """Solve a problem up to time T. Collective.
 
@@ -235,12 +300,17 @@ def solve(
         steps: The number of steps. An explicit method picks it when it is left out.
         flux: The numerical flux. By default, an LDG flux that is scaled by the local modulus.
         method: `Implicit(...)` or `Explicit(...)`.
-        receivers: Must be None.
+        receivers: Points at which u is recorded at every step, the same on all ranks.
         petsc_options: Options for the linear solver, by PETSc's own names.
         progress: Whether rank 0 shows a progress bar. By default it does on a terminal.
+        output: What to write on the way: `VTX`, `Picture` and `Checkpoint`, or a list of them.
+        callback: A function that every rank calls with the `Solver` after each step.
+        restart: A checkpoint to go on from, with its step. T and `steps` still count from t = 0.
     """
     T = checks.positive("T", T)
     dt = None if steps is None else T / checks.count("steps", steps)
+    if restart is not None and isinstance(problem, Problem):
+        checkpoints.Restart(problem.mesh.comm, restart).step(dt, T, exact=True)
     with Solver(
         problem,
         degree=degree,
@@ -250,17 +320,28 @@ def solve(
         method=method,
         receivers=receivers,
         petsc_options=petsc_options,
+        output=output,
+        callback=callback,
+        restart=restart,
     ) as solver:
         times = np.linspace(0, T, round(T / solver.dt) + 1)
         hidden = True if problem.mesh.comm.rank else None if progress is None else not progress
-        for _ in tqdm(times[1:], disable=hidden, unit="step", leave=False):
-            solver._advance()
+        done, last = solver.stats["steps"], len(times) - 1
+        # Only a callback can change the data between steps.
+        advance = solver._advance if callback is None else solver.step
+        with tqdm(total=last, initial=done, disable=hidden, unit="step", leave=False) as bar:
+            for _ in range(done, last):
+                advance()
+                bar.update()
+        solver._log("reached T = %g in %.3g s", T, solver.stats["stepping_seconds"])
         return Solution(
             solver.u,
             solver.v,
             solver.q,
             solver.sigma,
             times,
-            np.zeros((len(times), 0)),
+            solver.traces,
             solver.stats,
+            solver.receivers,
+            problem,
         )

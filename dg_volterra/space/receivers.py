@@ -71,12 +71,13 @@ class Receivers:
         return [(numbers, slice(split), earlier), (self._mine, slice(split, None), own)]
 
     @property
-    def _times(self) -> int:
+    def times(self) -> int:
+        """How many times the traces have."""
         return self._earlier[1].shape[1] + self._count
 
     def traces(self) -> Array:
         """All traces, of shape (times, receivers, *u's shape), on every rank. Collective."""
-        total = np.zeros((self._times, len(self.x), self._components))
+        total = np.zeros((self.times, len(self.x), self._components))
         for numbers, times, values in self._parts():
             total[times, numbers] = values.swapaxes(0, 1)
         if total.size:
@@ -88,7 +89,7 @@ class Receivers:
         comm = self._comm
         bounds = np.arange(comm.size + 1) * len(self.x) // comm.size
         first, last = bounds[comm.rank : comm.rank + 2]
-        slab = np.zeros((last - first, self._times, self._components))
+        slab = np.zeros((last - first, self.times, self._components))
         for numbers, times, values in self._parts():
             route = Route(comm, np.searchsorted(bounds, numbers, side="right") - 1)
             np.add.at(slab[:, times], route.send(numbers) - first, route.send(values))

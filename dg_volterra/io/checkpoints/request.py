@@ -1,0 +1,33 @@
+"""Checkpoints as a kind of output."""
+
+import numpy.typing as npt
+
+from ...stepping.histories import Grid
+from ..paths import PathLike, prepare
+from ..writers.request import Request, Run, Writer
+
+
+class Checkpoint(Request):
+    """The whole state, for `restart=`. Each one replaces the last, once it is safely written.
+
+    Args:
+        path: The file.
+        every: Write after every so many steps, and at T.
+        times: Or write at the steps nearest to these times. With neither, write at T.
+    """
+
+    def __init__(
+        self, path: PathLike, *, every: int | None = None, times: npt.ArrayLike | None = None
+    ) -> None:
+        super().__init__(path, (), every, times)
+
+    def open(self, run: Run, grid: Grid, first: int) -> Writer:
+        """A writer for a run that starts after `first` steps. Collective."""
+        prepare(run.problem.mesh.comm, self.path)
+        # The state that a run starts from is never worth the checkpoint that it would replace.
+        return _Writer(self.path, self._steps(grid, first + 1))
+
+
+class _Writer(Writer):
+    def write(self, run: Run) -> None:
+        run.save(self.path)
