@@ -6,8 +6,12 @@ from .base import environment  # noqa: F401  (first: it imports MPI before DOLFI
 
 # isort: split
 from .analysis import Study, errors, manufactured, measure, predicted_orders, ritz_volterra
+from .io.checkpoints import Checkpoint
 from .io.materials import fit_prony, read_prony
 from .io.meshes import read_mesh
+from .io.writers import VTX, Picture
+from .model.boundaries import PML, Absorbing, Dirichlet, Neumann
+from .model.isotropic import Isotropic
 from .model.kernels import ConstantQ, FractionalZener, Kernel, PowerLaw, Prony
 from .model.problem import Problem
 from .model.refine import refine
@@ -18,6 +22,13 @@ from .space.forms import Forms
 from .stepping.methods import Explicit, Implicit
 
 __all__ = [
+    "PML",
+    "Absorbing",
+    "Dirichlet",
+    "Isotropic",
+    "Neumann",
+    "VTX",
+    "Checkpoint",
     "ConstantQ",
     "Explicit",
     "Flux",
@@ -25,6 +36,7 @@ __all__ = [
     "FractionalZener",
     "Implicit",
     "Kernel",
+    "Picture",
     "PointSource",
     "PowerLaw",
     "Problem",

@@ -102,3 +102,19 @@ def distance(one, other, fields=FIELDS):
 def orders(errors):
     """The observed orders, for sizes that halve."""
     return np.log2(np.array(errors[:-1]) / np.array(errors[1:]))
+
+
+METHODS = [dgv.Implicit(), dgv.Implicit(order=4), dgv.Explicit(order=2), dgv.Explicit(order=4)]
+
+
+def name_of(method):
+    """A test's id for a method."""
+    return f"{type(method).__name__}{method.order}" if hasattr(method, "order") else None
+
+
+def side(axis, at):
+    return lambda x: np.isclose(x[axis], at)
+
+
+def anywhere(x):
+    return np.full(x.shape[1], True)

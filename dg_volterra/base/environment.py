@@ -3,7 +3,7 @@
 import importlib
 
 ROUTES = """Get DOLFINx 0.11, with real-valued PETSc, by one of these routes:
-  conda:   conda install -c conda-forge fenics-dolfinx=0.11 mpich
+  conda:   conda install -c conda-forge "python>=3.12" fenics-dolfinx=0.11 petsc4py mpich
   Docker:  docker run -it ghcr.io/fenics/dolfinx/dolfinx:v0.11.0
   pip:     pip install ".[dolfinx]" in a clone of dg_volterra (Linux x86-64, Python >= 3.12)"""
 

@@ -51,6 +51,8 @@ def coefficient(
         ]
     shape = max(map(_shape, parts))
     if all(isinstance(part, np.ndarray) for part in parts):
+        if not any(part.any() for part in parts):
+            return ufl.zero(*shape)
         table = [part if part.shape == shape else part * np.eye(shape[0]) for part in parts]
         return cell_function(msh, np.array(table)[which])
     region = cell_function(msh, which)
@@ -122,7 +124,7 @@ def _shape(part: Any) -> tuple[int, ...]:
 def _symbolic(msh: TaggedMesh, part: Any) -> Expr:
     # As a Constant, a new value compiles no new form.
     if isinstance(part, np.ndarray):
-        return fem.Constant(msh, part) if part.any() or part.ndim else ufl.zero()
+        return fem.Constant(msh, part) if part.any() else ufl.zero(*part.shape)
     return part
 
 
@@ -130,8 +132,8 @@ def _checked(
     msh: TaggedMesh, name: str, value: Any, shapes: tuple[tuple[int, ...], ...], optional: bool
 ) -> Any:
     """`value` as an array of floats or as UFL."""
-    if value is None and optional:
-        value = 0.0
+    if optional and (value is None or (isinstance(value, int | float) and value == 0)):
+        value = np.zeros(shapes[0])
     if not isinstance(value, ufl.core.expr.Expr):
         value = _numbers(name, value)
     if _shape(value) not in shapes:

@@ -1,22 +1,22 @@
 """The equation, with its data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import ufl
 from dolfinx.mesh import MeshTags
 
-from ..base.arrays import Array
-from ..base.parallel import together
-from ..symbolic.scalars import Expr, is_zero
+from ..symbolic.scalars import Expr
 from ..symbolic.time import Time
-from .data import coefficient, region_of_cells
-from .kernels import NamedKernel
+from .boundaries import PML, Absorbing, Condition, Dirichlet, Neumann
+from .data import coefficient
+from .material import Material
 from .regions import tagged
 
 
 class Problem:
-    """rho u_tt − div(A grad u + ∫₀ᵗ B(t, s) grad u(s) ds) = f, with u = 0 on the boundary.
+    """rho u_tt − div(A grad u + ∫₀ᵗ B(t, s) grad u(s) ds) = f.
 
     A coefficient is a number, an array, a UFL expression, a `fem.Function`, or a dict of these by
     cell tag or name. A scalar A or B stands for a multiple of the identity. Making one is
@@ -24,23 +24,26 @@ class Problem:
 
     Args:
         mesh: A DOLFINx mesh, or the result of `read_mesh` or `refine`, which brings its tags.
-        A: The instantaneous modulus, symmetric positive definite.
+        A: The instantaneous modulus, symmetric positive definite. An `Isotropic`, a Voigt matrix
+            or a tensor of rank 4 makes u a displacement vector, and grad u its strain.
         B: The memory kernel: a function from t and s to a coefficient, a named kernel such as
-            `Prony`, a dict of these by region, or None.
+            `Prony`, an `Isotropic` of these, a dict of any of them by region, or None.
         rho: The density, positive.
         f: The load: a coefficient, or a function from t to one.
         u0: u at t = 0.
         u1: u_t at t = 0.
-        bcs: Must be empty.
-        sources: Must be empty.
+        bcs: `Dirichlet`, `Neumann`, `Absorbing` and `PML`. The rest of the boundary has u = 0.
+        sources: `PointSource`s.
         cell_tags: Tags for the dicts' keys, in place of those that the mesh brings.
         facet_tags: Tags of the facets, likewise.
 
     Attributes:
-        t: The time symbol in `f` and `B`.
+        t: The time symbol in the data.
         s: The second time symbol in `B`.
+        shape: The shape of u.
+        kinematics: The basis in which `A` and `B` are written.
         B: The part of the kernel that is written in UFL, or None.
-        kernels: The named kernels, each with the owned cells where it holds, or None for all.
+        kernels: The named part.
     """
 
     def __init__(
@@ -53,38 +56,29 @@ class Problem:
         f: Any = None,
         u0: Any = None,
         u1: Any = None,
-        bcs: Sequence[Any] = (),
+        bcs: Sequence[Condition] = (),
         sources: Sequence[Any] = (),
         cell_tags: MeshTags | None = None,
         facet_tags: MeshTags | None = None,
     ) -> None:
-        if bcs:
-            raise NotImplementedError("bcs are not supported: the whole boundary has u = 0")
-        if sources:
-            raise NotImplementedError("point sources are not supported; give a load as f")
         self.mesh = msh = tagged(mesh, cell_tags, facet_tags)
         self.t, self.s = Time(msh, "t"), Time(msh, "s")
-        moduli = ((), (msh.topology.dim,) * 2)
-        self.A = coefficient(msh, "A", A, moduli)
+        material = Material(msh, A, B, (self.t, self.s))
+        self.A, self.B, self.kernels = material.A, material.B, material.kernels
+        self.kinematics, self.shape = material.kinematics, material.kinematics.shape
         self.rho = coefficient(msh, "rho", rho)
-        self.f = coefficient(msh, "f", f, times=(self.t,), optional=True)
-        self.u0 = coefficient(msh, "u0", u0, optional=True)
-        self.u1 = coefficient(msh, "u1", u1, optional=True)
-        self.kernels, B = self._named(B)
-        kernel = coefficient(msh, "B", B, moduli, (self.t, self.s), optional=True)
-        self.B: Expr | None = None if is_zero(kernel) else kernel
+        self.f = self._like_u("f", f, self.t)
+        self.u0, self.u1 = self._like_u("u0", u0), self._like_u("u1", u1)
+        self.sources = _listed("sources", sources, object)
+        self.bcs = tuple(
+            replace(bc, value=self._like_u(f"the value of bcs[{i}]", bc.value, self.t))
+            if isinstance(bc, Dirichlet | Neumann)
+            else bc
+            for i, bc in enumerate(_listed("bcs", bcs, Dirichlet, Neumann, Absorbing, PML))
+        )
 
-    def _named(self, B: Any) -> tuple[list[tuple[NamedKernel, Array | None]], Any]:
-        """The named kernels in B, and what is left of it."""
-        if isinstance(B, NamedKernel):
-            return [(B, None)], None
-        if not isinstance(B, Mapping):
-            return [], B
-        with together(self.mesh.comm):
-            which = region_of_cells(self.mesh, "B", list(B))
-        named = [(k, which == i) for i, k in enumerate(B.values()) if isinstance(k, NamedKernel)]
-        left = {key: None if isinstance(k, NamedKernel) else k for key, k in B.items()}
-        return list(named), left if any(k is not None for k in left.values()) else None
+    def _like_u(self, name: str, value: Any, *times: Time) -> Expr:
+        return coefficient(self.mesh, name, value, (self.shape,), times, optional=True)
 
     def kernel_at(self, t: Any, s: Any) -> Expr:
         """B(t, s) in UFL, for numbers or UFL expressions t and s."""
@@ -96,3 +90,13 @@ class Problem:
         """An expression in the problem's time symbols, with `t` and `s` in their places."""
         times = {self.t.clock: ufl.as_ufl(t), self.s.clock: ufl.as_ufl(s)}
         return ufl.replace(ufl.algorithms.expand_derivatives(expression), times)
+
+
+def _listed(name: str, items: Any, *kinds: type) -> tuple[Any, ...]:
+    """A list of some kinds of thing, or one alone, as a tuple."""
+    items = tuple(items) if isinstance(items, list | tuple) else (items,)
+    for item in items:
+        if not isinstance(item, kinds):
+            allowed = ", ".join(kind.__name__ for kind in kinds)
+            raise TypeError(f"{name} must be a list of {allowed}; got {item!r}")
+    return items

@@ -43,6 +43,11 @@ class Coefficient:
         parts = [flat if flat.size == 1 else flat[group.cells] for group in space.groups]
         return cls(space, [part.reshape(-1, 1, 1, 1) for part in parts])
 
+    @classmethod
+    def diagonal(cls, space: Space, entries: list[Array]) -> "Coefficient":
+        """Diagonal matrices, from each group's entries of shape (cells or 1, points or 1, r)."""
+        return cls(space, [e[..., None] * np.eye(e.shape[-1]) for e in entries])
+
     def __iter__(self) -> Iterator[tuple[Group, Array]]:
         return zip(self.space.groups, self.values, strict=True)
 
@@ -58,29 +63,44 @@ class Coefficient:
         factors = factor.values if isinstance(factor, Coefficient) else [factor] * len(self.values)
         return Coefficient(self.space, [f * v for f, v in zip(factors, self.values, strict=True)])
 
-    def scaled(self, factors: Array) -> "Coefficient":
-        """Its product with a diagonal matrix, given as (components or 1, owned cells or 1)."""
+    def times(self, entries: list[Array]) -> "Coefficient":
+        """Its product with diagonal matrices, given as for `diagonal`."""
         parts = []
-        for group, values in self:
-            diagonal = factors.T[group.cells] if factors.shape[1] > 1 else factors.T
-            parts.append(
-                widened(values, max(values.shape[-1], len(factors))) * diagonal[:, None, None]
-            )
+        for values, e in zip(self.values, entries, strict=True):
+            e = e[..., :1] if (e == e[..., :1]).all() else e
+            parts.append(widened(values, max(values.shape[-1], e.shape[-1])) * e[:, :, None])
         return Coefficient(self.space, parts)
+
+    def scaled(self, factors: Array) -> "Coefficient":
+        """The same, for entries of shape (components or 1, owned cells or 1)."""
+        by_cell = factors.T[:, None]
+        return self.times(
+            [by_cell[g.cells] if len(by_cell) > 1 else by_cell for g in self.space.groups]
+        )
+
+    def share_of(self, whole: "Coefficient") -> Array | None:
+        """The factors for which `whole.scaled` is this, if there are any. Collective."""
+        size = self.space.comm.allreduce(
+            max((v.shape[-1] for v in self.values + whole.values), default=1), max
+        )
+        factors, exact = np.zeros((size, len(self.space.degrees))), True
+        for (group, own), values in zip(self, whole.values, strict=True):
+            own, values = widened(own, size), widened(values, size)
+            ratio = np.diagonal(own[:, 0], 0, 1, 2) / np.diagonal(values[:, 0], 0, 1, 2)
+            exact &= np.allclose(values * ratio[:, None, None], own, rtol=1e-14, atol=0)
+            factors[:, group.cells] = ratio.T
+        if not everywhere(self.space.comm, exact):
+            return None
+        return _once(
+            factors[:1] if everywhere(self.space.comm, (factors == factors[:1]).all()) else factors
+        )
 
     def cell_numbers(self) -> Array | None:
         """Its value in each owned cell, or in all, if that is one number. Collective."""
         if not everywhere(self.space.comm, all(v[0].size == 1 for v in self.values)):
             return None
         values = dict(self)
-        numbers = self.space.by_cell(lambda group: values[group].ravel())
-        return (
-            numbers[:1]
-            if len(numbers) and (numbers == numbers[0]).all()
-            else numbers
-            if len(numbers)
-            else np.ones(1)
-        )
+        return _once(self.space.by_cell(lambda group: values[group].ravel()))
 
     def norm(self) -> float:
         """A bound on its norm anywhere. Collective."""
@@ -101,6 +121,12 @@ class Coefficient:
                     x = group.points(at, slice(cell, cell + 1)).x[0, 0]
                     value = values[cell, point].squeeze().tolist()
                     raise ValueError(f"{message}: it is {value} at {geometry.place(x)}")
+
+    def require_diagonal(self, groups: int, message: str) -> None:
+        """Raise unless it is diagonal in the first `groups` groups. Collective."""
+        diagonal = all((v == v * np.eye(v.shape[-1])).all() for v in self.values[:groups])
+        if not everywhere(self.space.comm, diagonal):
+            raise NotImplementedError(message)
 
     def is_symmetric(self) -> bool:
         """Whether it is symmetric everywhere. Collective."""
@@ -137,6 +163,13 @@ class Coefficient:
                 if not group.affine:
                     result[:] = mass.product(self._inverse_mass[i], result)
         return out
+
+
+def _once(values: Array) -> Array:
+    """Values by cell, on a last axis, with one for all if the cells agree or there are none."""
+    if not values.shape[-1]:
+        return np.ones((*values.shape[:-1], 1))
+    return values[..., :1] if (values == values[..., :1]).all() else values
 
 
 def _evaluate(group: Group, program: Program, times: dict[str, float]) -> Array:

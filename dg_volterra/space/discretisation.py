@@ -9,10 +9,12 @@ from ..model.problem import Problem
 from ..symbolic.program import Program
 from ..symbolic.scalars import Expr, is_zero, scalars
 from . import geometry
+from .boundary import Boundary
 from .coefficient import Coefficient, positive_definite, symmetric
-from .facets import Faces, find_faces
+from .facets import find_faces
 from .fields import moments
 from .flux import Flux, Stabilisation
+from .layer import Layer
 from .mass import Mass
 from .space import Degree, Space, cell_degrees
 
@@ -22,6 +24,8 @@ class Discretisation:
 
     Attributes:
         strains: The number of components of q and sigma.
+        components: That of u.
+        penalty: C11 on each of the `faces`; zero on the free boundary.
         A: The modulus.
         mass: The form m.
         unit_mass: The form 𝒜, for each component.
@@ -32,8 +36,10 @@ class Discretisation:
         if not isinstance(problem, Problem):
             raise TypeError(f"problem must be a Problem, got {problem!r}")
         self.problem, self.given_flux, msh = problem, flux, problem.mesh
-        self.space = space = Space(msh, cell_degrees(msh, degree), lanes)
-        self.strains = space.dim
+        self.layer, self.faces = Layer(problem), find_faces(msh)
+        self.boundary = Boundary(problem, self.faces)
+        self.space = space = Space(msh, cell_degrees(msh, degree), lanes, self.layer.cells)
+        self.strains, self.components = problem.kinematics.strains, problem.kinematics.components
         self.A = Coefficient.of(space, "A", problem.A)
         self.A.require(symmetric, "A must be symmetric")
         self.A.require(positive_definite, "A must be positive definite")
@@ -42,30 +48,53 @@ class Discretisation:
         self.mass, self.unit_mass = Mass.of(space, self.rho.values), Mass.of(space)
         self.modulus = self.A.extreme(largest=True)
         size = geometry.diameters(msh) / space.degrees**2
-        self.flux = Stabilisation.of(flux, size, self.modulus, space.dim)
+        # A solid's penalty follows its shear modulus: with the bulk modulus it would lock.
+        scale = self.A.extreme(largest=False) if problem.kinematics.solid else self.modulus
+        self.flux = Stabilisation.of(flux, size, scale, space.dim)
+        self.penalty = self.faces.least(self.flux.C11) * ~self.boundary.free
 
     def with_lanes(self, lanes: int) -> "Discretisation":
         """The same, laid out in batches of another size. Collective."""
         if lanes == self.space.lanes:
             return self
-        other = Discretisation(self.problem, self.space.degrees, self.given_flux, lanes)
-        other.faces = self.faces
-        return other
+        return Discretisation(self.problem, self.space.degrees, self.given_flux, lanes)
 
     @cached_property
-    def faces(self) -> Faces:
-        """Which cell faces which. Collective on first use."""
-        return find_faces(self.problem.mesh)
+    def stretching(self) -> list[Array]:
+        """The layer's d for each group, of shape (cells or 1, points or 1, dim). Collective."""
+        squares = (self.modulus / self.rho.extreme(largest=False))[self.layer.cells]
+        speed = self.space.comm.allreduce(squares.max(initial=0), max) ** 0.5
+        outer, zero = self.space.outer().groups, np.zeros((1, 1, self.space.dim))
+        return [
+            self.layer.rates(g.points().x, speed) if g in outer else zero for g in self.space.groups
+        ]
 
     def project(self, name: str, expression: Expr) -> Array:
-        """The L2 projection of a scalar. Collective."""
+        """The L2 projection of an expression in u's shape. Collective."""
         if is_zero(expression):
-            return self.space.zeros()
-        return self.unit_mass.inverse(moments(self.space, name, Program(scalars(expression)))[0])
+            return self.space.zeros(self.components)
+        return self.unit_mass.inverse(
+            moments(self.space, name, Program(scalars(expression)), self.components)[0]
+        )
+
+    def tensor(self, field: Array) -> tuple[Array, tuple[int, ...]]:
+        """A field of Q's kind as the vector or the matrix that it stands for, and its shape."""
+        basis = self.problem.kinematics
+        if not basis.solid:
+            return field, (basis.dim,)
+        out, table = self.space.zeros(basis.dim**2), basis.table.reshape(self.strains, -1)
+        for group in self.space.groups:
+            np.einsum(
+                "se,bsil->beil",
+                table,
+                group.view(field, self.strains),
+                out=group.view(out, basis.dim**2),
+            )
+        return out, (basis.dim,) * 2
 
     def stiffness_diagonal(self) -> Array:
         """Roughly the diagonal of the LDG operator, from each cell's own size and modulus."""
-        out = self.space.zeros()
+        out = self.space.zeros(self.components)
         for group in self.space.groups:
             shape = group.reference
             det, adjugate = geometry.metric(group.points(geometry.centre(group.mesh)))
@@ -87,5 +116,5 @@ class Discretisation:
                 self.modulus[group.cells, None] / det * (inside + (sizes**2 * beyond) @ on_facets)
             )
             diagonal += self.flux.C11[group.cells, None] * sizes @ on_facets
-            group.view(out)[:, 0] = group.pack(diagonal)
+            group.view(out, self.components)[:] = group.pack(diagonal)[:, None]
         return out

@@ -14,13 +14,15 @@ EXTRA_DEGREE = 6
 """Data are integrated by a rule of degree 2p plus this."""
 
 
-def moments(space: Space, name: str, program: Program, **times: float) -> Array:
+def moments(
+    space: Space, name: str, program: Program, components: int = 1, **times: float
+) -> Array:
     """∫ g φ for each of the program's scalars g and each basis function φ. Collective.
 
-    Returns one field for each scalar, as the rows of an array.
+    Returns one field for every `components` scalars, as the rows of an array.
     """
     count = int(np.prod(program.shape))
-    out = np.zeros((count, space.size))
+    out = np.zeros((count // components, components * space.size))
     with together(space.comm):
         for group in space.groups:
             rule, weights = quadrature(space.cell, 2 * group.reference.degree + EXTRA_DEGREE)
@@ -37,8 +39,8 @@ def moments(space: Space, name: str, program: Program, **times: float) -> Array:
                     )
                 det = group.det[part] if group.affine else group.metric(rule, part)[0]
                 result[:, part] = (np.moveaxis(values, -1, 0) * det) @ basis
-            for field, values in zip(out, result, strict=True):
-                group.view(field)[:, 0] = group.pack(values)
+            for field, values in zip(out, np.split(result, len(out)), strict=True):
+                group.view(field, components)[:] = group.pack(values.swapaxes(0, 1))
     return out
 
 

@@ -61,6 +61,9 @@ class Stabilisation:
         C11, C22 = scale * flux.zeta * size**flux.alpha, flux.kappa * size**flux.beta
         return cls(C11, C22, C12, ldg=flux.kappa == 0)
 
-    def theta(self, normals: Array, boundary: Array) -> Array:
-        """The weight of a cell's own side in {w} − C12 [w], given its outward unit normals."""
-        return np.where(boundary, 1.0, 0.5 - normals @ self.C12)
+    def theta(self, normals: Array, whole: Array, free: Array) -> Array:
+        """The weight of a cell's own side in {w} − C12 [w], given its outward unit normals.
+
+        It is 1 where `whole` says so, and 0 on the `free` boundary.
+        """
+        return np.where(free, 0.0, np.where(whole, 1.0, 0.5 - normals @ self.C12))

@@ -9,7 +9,7 @@ import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem, mesh
-from ufl import avg, dot, grad, jump
+from ufl import avg, dot, grad, inner, jump
 
 from ..base.arrays import Array
 from ..base.parallel import everywhere
@@ -26,7 +26,9 @@ class Forms:
     """m, 𝒜, 𝒜1, 𝒜2, ℬ, J and J1 for a problem, a degree and a flux. Making one is collective.
 
     On an interior facet [v] = v⁺n⁺ + v⁻n⁻, [w] = w⁺·n⁺ + w⁻·n⁻, and {w} is the mean. The
-    arguments may be test functions, trial functions or any UFL of the right shape.
+    arguments may be test functions, trial functions or any UFL of the right shape. For a solid,
+    v n is v ⊗ n, and w is a symmetric matrix or a member of `W`, which holds its entries in an
+    orthonormal basis. The boundary is the part where u is given.
 
     Attributes:
         V: A space for u: discontinuous, of the highest degree, orthonormal on affine cells up
@@ -40,37 +42,41 @@ class Forms:
 
     def m(self, u: Expr, v: Expr) -> ufl.Form:
         """m(u, v) = ∫ rho u v."""
-        return self._problem.rho * u * v * self.dx
+        return self._problem.rho * inner(u, v) * self.dx
 
     def A(self, q: Expr, w: Expr) -> ufl.Form:
         """𝒜(q, w) = ∫ q·w."""
-        return dot(q, w) * self.dx
+        return dot(self._vector(q), self._vector(w)) * self.dx
 
     def A1(self, v: Expr, w: Expr) -> ufl.Form:
         """𝒜1(v, w) = Σ_K ∫_K w·grad v − ∫_interior ({w} − C12 [w])·[v] − ∫_boundary v w·n."""
-        n = self._n
+        n, w = self._n, self._tensor(w)
         return (
-            dot(w, grad(v)) * self.dx
-            - dot(avg(w) - self._C12 * jump(w, n), jump(v, n)) * self.dS
-            - v * dot(w, n) * self.ds
+            inner(w, grad(v)) * self.dx
+            - inner(avg(w) - _outer(jump(w, n), self._C12), self._jump(v)) * self.dS
+            - inner(v, dot(w, n)) * self.ds
         )
 
     def A2(self, q: Expr, w: Expr) -> ufl.Form:
         """𝒜2(q, w) = ∫ A q·w."""
-        return dot(self._problem.A * q, w) * self.dx
+        return dot(self._problem.A * self._vector(q), self._vector(w)) * self.dx
 
     def B(self, t: Any, s: Any, q: Expr, w: Expr) -> ufl.Form:
         """ℬ(t, s; q, w) = ∫ B(t, s) q·w. Pass `fem.Constant`s to compile once for all times."""
-        return dot(self._problem.kernel_at(t, s) * q, w) * self.dx
+        return dot(self._problem.kernel_at(t, s) * self._vector(q), self._vector(w)) * self.dx
 
     def J(self, u: Expr, v: Expr) -> ufl.Form:
         """J(u, v) = ∫_all facets C11 [u]·[v]."""
-        n, C11 = self._n, self._C11
-        return _least(C11) * dot(jump(u, n), jump(v, n)) * self.dS + C11 * u * v * self.ds
+        interior = _least(self._C11) * inner(self._jump(u), self._jump(v)) * self.dS
+        return interior + self._C11 * inner(u, v) * self.ds
 
     def J1(self, z: Expr, w: Expr) -> ufl.Form:
         """J1(z, w) = ∫_interior C22 [z][w]."""
-        return _least(self._C22) * jump(z, self._n) * jump(w, self._n) * self.dS
+        n, z, w = self._n, self._tensor(z), self._tensor(w)
+        return _least(self._C22) * inner(jump(z, n), jump(w, n)) * self.dS
+
+    def _jump(self, v: Expr) -> Expr:
+        return _outer(v("+"), self._n("+")) + _outer(v("-"), self._n("-"))
 
     @cached_property
     def dS(self) -> ufl.Measure:
@@ -79,8 +85,8 @@ class Forms:
 
     @cached_property
     def ds(self) -> ufl.Measure:
-        """The measure on the boundary. Collective on first use."""
-        return self._facet_measure("ds", self._scheme.faces.boundary)
+        """The measure on the boundary where u is given. Collective on first use."""
+        return self._facet_measure("ds", self._scheme.boundary.fixed)
 
     def _set_up(self, scheme: Discretisation) -> None:
         self._scheme, self._problem, space = scheme, scheme.problem, scheme.space
@@ -88,8 +94,12 @@ class Forms:
         element = basix.ufl.element(
             "DG", space.cell, space.all_degrees[-1], lagrange_variant=variant
         )
-        self.V = fem.functionspace(msh, element)
-        self.W = fem.functionspace(msh, basix.ufl.blocked_element(element, shape=(space.dim,)))
+        basis = scheme.problem.kinematics
+        self._vector, self._tensor = basis.vector, basis.tensor
+        self.V = fem.functionspace(
+            msh, basix.ufl.blocked_element(element, shape=basis.shape) if basis.solid else element
+        )
+        self.W = fem.functionspace(msh, basix.ufl.blocked_element(element, shape=(basis.strains,)))
         self._n, self._C12 = ufl.FacetNormal(msh), fem.Constant(msh, scheme.flux.C12)
         self._C11, self._C22 = (cell_function(msh, c) for c in (scheme.flux.C11, scheme.flux.C22))
         self.dx = self._measure("dx", np.arange(len(space.degrees)), space.degrees)
@@ -149,3 +159,7 @@ class ConformingForms(Forms):
 
 def _least(values: fem.Function) -> Expr:
     return ufl.min_value(values("+"), values("-"))
+
+
+def _outer(a: Expr, vector: Expr) -> Expr:
+    return ufl.outer(a, vector) if a.ufl_shape else a * vector

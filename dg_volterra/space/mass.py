@@ -9,13 +9,13 @@ from ..base.arrays import Array, join
 from .space import Group, Space
 
 
-def blocks(group: Group, values: Array) -> Array:
+def blocks(group: Group, values: Array, cells: Array | slice = slice(None)) -> Array:
     """∫ values φ_i φ_j in each cell, for values of shape (cells or 1, points or 1, r, r).
 
     The shape is (cells, 1 or dofs, r, r) where the dofs do not couple, and otherwise
     (cells, dofs, dofs, r, r).
     """
-    weighted = values * group.det[..., None, None]
+    weighted = (values * group.det[..., None, None])[cells]
     if weighted.shape[1] == 1 or group.reference.tensor:
         return weighted
     basis = group.reference.to_points
@@ -55,36 +55,47 @@ class Mass:
         """Each group's blocks, in batches."""
         return [g.pack(p, repeat=True) for g, p in zip(self.space.groups, self.parts, strict=True)]
 
-    def __call__(self, field: Array, components: int = 1) -> Array:
+    def __call__(self, field: Array, components: int | None = None) -> Array:
         """Its product with a field."""
+        components = components or len(field) // max(1, self.space.size)
         out = self.space.zeros(components)
         for group, packed in zip(self.space.groups, self.packed, strict=True):
             product(packed, group.view(field, components), group.view(out, components))
         return out
 
-    def diagonal(self) -> Array:
+    def diagonal(self, components: int) -> Array:
         """Its diagonal, as a field that is positive in the padding too."""
-        out = self.space.zeros()
+        out = self.space.zeros(components)
         for group, p in zip(self.space.groups, self.packed, strict=True):
-            group.view(out)[:, 0] = p if p.ndim == 3 else np.einsum("biil->bil", p)
+            group.view(out, components)[:] = (p if p.ndim == 3 else np.einsum("biil->bil", p))[
+                :, None
+            ]
         return out
 
 
 def block_matrix(
-    space: Space, values: list[Array], components: int, invert: bool = False
+    space: Space,
+    values: list[Array],
+    components: int,
+    invert: bool = False,
+    cells: Array | None = None,
 ) -> sp.csr_array:
-    """This rank's matrix of ∫ C q·w for a `Coefficient`'s values, or its inverse."""
+    """This rank's matrix of ∫ C q·w for a `Coefficient`'s values, or its inverse.
+
+    A mask of `cells` leaves the others' rows empty.
+    """
     rows, columns, entries = [], [], []
     for group, coefficient in zip(space.groups, values, strict=True):
-        block, index = blocks(group, coefficient), group.indices(components)
-        cells, _, dofs = index.shape
+        chosen = slice(None) if cells is None else cells[group.cells]
+        block, index = blocks(group, coefficient, chosen), group.indices(components)[chosen]
+        count, _, dofs = index.shape
         r = block.shape[-1]
-        index = index.reshape(cells, components // r, r, dofs)
+        index = index.reshape(count, components // r, r, dofs)
         if block.ndim == 4:
             block, index = block[:, None], index.swapaxes(2, 3)
         else:
-            block = block.transpose(0, 3, 1, 4, 2).reshape(cells, 1, 1, r * dofs, r * dofs)
-            index = index.reshape(cells, -1, 1, r * dofs)
+            block = block.transpose(0, 3, 1, 4, 2).reshape(count, 1, 1, r * dofs, r * dofs)
+            index = index.reshape(count, components // r, 1, r * dofs)
         block = np.linalg.inv(block) if invert else block
         block, row, column = np.broadcast_arrays(block, index[..., :, None], index[..., None, :])
         entries.append(block)

@@ -74,7 +74,7 @@ class FacetTerms:
     Each rank lists the pieces from its own cells' side, which gives its own rows.
 
     Attributes:
-        sets: The pieces, in the order of the rows.
+        sets: The pieces, in the order of the rows, which repeats for each component of u.
         u: Samples this side's u.
         wn: Samples this side's w·n.
         other_u: Samples the far side's u, or nothing on the boundary.
@@ -83,57 +83,71 @@ class FacetTerms:
 
     def __init__(self, scheme: Discretisation, chosen: Array) -> None:
         """Collective."""
-        space, faces, dim = scheme.space, scheme.faces, scheme.space.dim
-        self._space, width = space, space.global_size
-        first = space.by_cell(lambda group: group.indices()[:, 0, 0], int)
+        space, faces, n = scheme.space, scheme.faces, scheme.components
+        self._space, self._components, self._strains = space, n, scheme.strains
+        first = space.by_cell(lambda group: group.first(), int)
         mine, theirs = first[faces.cell], faces.across(first + space.start)
+        C11, C22 = scheme.penalty, faces.least(scheme.flux.C22) * ~faces.boundary
         self.sets = sets = list(pieces(scheme, chosen, faces.across(space.degrees)))
         own = [(p.mine.basis, mine[p.index], p.normals) for p in sets]
         far = [(p.theirs.basis * (not p.boundary), theirs[p.index], p.normals) for p in sets]
 
-        def scalar(sides: list[tuple[Array, Array, Array]], size: int) -> sp.csr_array:
-            return stacked([sampling(basis, at, size) for basis, at, _ in sides], size)
+        def values(sides: list[tuple[Array, Array, Array]], size: int) -> sp.csr_array:
+            blocks = [
+                sampling(b, n * at + c * b.shape[1], n * size)
+                for c in range(n)
+                for b, at, _ in sides
+            ]
+            return stacked(blocks, n * size)
 
         def normal(sides: list[tuple[Array, Array, Array]], size: int) -> sp.csr_array:
-            return stacked([sampling(b, dim * at, dim * size, n) for b, at, n in sides], dim * size)
+            table, r = scheme.problem.kinematics.table, scheme.strains
+            blocks = [
+                sampling(b, r * at, r * size, nu @ table[:, c].T)
+                for c in range(n)
+                for b, at, nu in sides
+            ]
+            return stacked(blocks, r * size)
 
-        self.u, self.other_u = scalar(own, space.size), scalar(far, width)
-        self.wn, self.other_wn = normal(own, space.size), normal(far, width)
-        C11, C22 = faces.least(scheme.flux.C11), faces.least(scheme.flux.C22) * ~faces.boundary
-        self.ds, self.theta = join([p.ds for p in sets]), join([p.theta for p in sets])
+        self.u, self.other_u = values(own, space.size), values(far, space.global_size)
+        self.wn, self.other_wn = normal(own, space.size), normal(far, space.global_size)
+        self.ds, self.theta = join([p.ds for p in sets] * n), join([p.theta for p in sets] * n)
         self.C11, self.C22 = (
-            join([np.repeat(c[p.index], len(p.weights)) for p in sets]) for c in (C11, C22)
+            join([np.repeat(c[p.index], len(p.weights)) for p in sets] * n) for c in (C11, C22)
         )
 
     @property
     def jump(self) -> sp.csr_array:
         """Samples [u]·n."""
-        return widen(self._space, self.u, 1) - self.other_u
+        return widen(self._space, self.u, self._components) - self.other_u
 
     @property
     def normal_jump(self) -> sp.csr_array:
         """Samples [w]."""
-        return widen(self._space, self.wn, self._space.dim) - self.other_wn
+        return widen(self._space, self.wn, self._strains) - self.other_wn
 
     @property
     def mean(self) -> sp.csr_array:
         """Samples ({w} − C12 [w])·n."""
-        own = widen(self._space, self.wn, self._space.dim)
+        own = widen(self._space, self.wn, self._strains)
         return (own * self.theta[:, None] + self.other_wn * (1 - self.theta[:, None])).tocsr()
 
     def couplings(self, volume: sp.csr_array | None = None) -> Couplings:
         """The three matrices, with `volume` added to G. Collective."""
-        space, jump = self._space, self.jump
+        space, jump, n = self._space, self.jump, self._components
         G = tested(self.wn, -self.theta * self.ds, jump)
         return Couplings(
-            distributed(space, G if volume is None else G + widen(space, volume, 1), 1),
-            distributed(space, tested(self.u, self.C11 * self.ds, jump), 1),
-            distributed(space, tested(self.wn, self.C22 * self.ds, self.normal_jump), space.dim),
+            distributed(space, G if volume is None else G + widen(space, volume, n), n),
+            distributed(space, tested(self.u, self.C11 * self.ds, jump), n),
+            distributed(
+                space, tested(self.wn, self.C22 * self.ds, self.normal_jump), self._strains
+            ),
         )
 
 
-def _volume_gradient(space: Space) -> sp.csr_array:
+def _volume_gradient(scheme: Discretisation) -> sp.csr_array:
     """Σ_K ∫_K w·grad v."""
+    space, table = scheme.space, scheme.problem.kinematics.table
     rows, columns, entries = [], [], []
     for group in space.groups:
         shape, adjugate = group.reference, group.metric()[1]
@@ -147,14 +161,18 @@ def _volume_gradient(space: Space) -> sp.csr_array:
             block = np.einsum(
                 "cpax,pn,apn->cxn", adjugate, shape.to_points[:, i], slopes[..., j], optimize=True
             )
-        entries.append(block)
-        rows.append(group.indices(space.dim)[..., i])
-        columns.append(np.broadcast_to(group.indices()[..., j], block.shape))
+        w, v = group.indices(scheme.strains), group.indices(scheme.components)
+        for s, c, x in np.argwhere(table):
+            entries.append(table[s, c, x] * block[:, x])
+            rows.append(w[:, s, i])
+            columns.append(v[:, c, j])
     places = join(rows, np.int64), join(columns, np.int64)
-    return sp.csr_array((join(entries), places), shape=(space.dim * space.size, space.size))
+    return sp.csr_array(
+        (join(entries), places), shape=(scheme.strains * space.size, scheme.components * space.size)
+    )
 
 
 def couplings(scheme: Discretisation) -> Couplings:
     """G, J and J1 on the whole mesh. Collective."""
     everything = np.ones(len(scheme.faces.cell), dtype=bool)
-    return FacetTerms(scheme, everything).couplings(_volume_gradient(scheme.space))
+    return FacetTerms(scheme, everything).couplings(_volume_gradient(scheme))

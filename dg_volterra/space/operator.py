@@ -11,7 +11,8 @@ from .coefficient import Coefficient
 class Operator(Protocol):
     """K(u) = Gᵀ Z + J u, where M_W Q + J1 Z = G u and Z = material · Q + memory.
 
-    The arguments are fields, and no output may be an input. Everything is collective.
+    `wall` is u on the driven boundary, as `Load.wall` gives it. The other arrays are fields, and
+    no output may be an input. Everything is collective.
     """
 
     material: Coefficient
@@ -26,6 +27,7 @@ class Operator(Protocol):
         out: Array | None = None,
         q: Array | None = None,
         memory: Array | None = None,
+        wall: Array | None = None,
     ) -> None:
         """Fill `out` with K(u), or `q` with Q, or both."""
 
@@ -38,6 +40,7 @@ class Operator(Protocol):
         *,
         q: Array | None = None,
         memory: Array | None = None,
+        wall: Array | None = None,
         then: Sequence[Assignment] = (),
     ) -> None:
         """Fill `out` with scale · M⁻¹ (load − K(u)), and carry out `then`, which may change u."""

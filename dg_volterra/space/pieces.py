@@ -81,7 +81,9 @@ def pieces(scheme: Discretisation, chosen: Array, their_degrees: Array) -> Itera
         size = np.linalg.norm(scaled, axis=-1)
         normals = scaled / size[..., None]
         boundary = bool(faces.boundary[i])
-        theta = scheme.flux.theta(normals, np.array(boundary))
+        theta = scheme.flux.theta(
+            normals, np.array(boundary), scheme.boundary.free[index[members], None]
+        )
         ds = size * rule.weights * mine.share
         yield Pieces(index[members], boundary, mine, theirs, rule.weights, ds, normals, theta)
 

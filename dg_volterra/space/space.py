@@ -1,5 +1,6 @@
 """The hp space, and how its fields lie in memory."""
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -82,6 +83,11 @@ class Group:
         """From (batches, ..., lanes) to (cells, ...)."""
         return np.moveaxis(packed, -1, 1).reshape(-1, *packed.shape[1:-1])[: len(self.cells)]
 
+    def first(self, components: int = 1) -> Array:
+        """Where each cell's first unknown lies in a field."""
+        batch, lane = np.divmod(np.arange(len(self.cells)), self.lanes)
+        return components * (self.start + batch * self.reference.dofs * self.lanes) + lane
+
     def indices(self, components: int = 1) -> Array:
         """Where each unknown lies in a field, of shape (cells, components, dofs)."""
         everything = np.arange(components * self.start, components * self.stop)
@@ -113,15 +119,15 @@ class Space:
     A field is a flat array of this rank's unknowns, group after group.
     """
 
-    def __init__(self, msh: mesh.Mesh, degrees: Array, lanes: int) -> None:
-        """Collective."""
+    def __init__(self, msh: mesh.Mesh, degrees: Array, lanes: int, outer: Array) -> None:
+        """Collective. The cells that the mask `outer` selects come first, in groups of their own."""
         self.mesh, self.comm, self.degrees, self.lanes = msh, msh.comm, degrees, lanes
         self.dim, self.cell = msh.topology.dim, msh.topology.cell_name()
         self.groups: list[Group] = []
-        self.size = 0
+        self.size, self._outer = 0, outer
         affine = geometry.are_affine(msh)
         with together(self.comm):
-            for cells in alike(degrees, affine):
+            for cells in alike(~outer, degrees, affine):
                 shape = reference(self.cell, int(degrees[cells[0]]))
                 group = Group(msh, cells, shape, bool(affine[cells[0]]), lanes, self.size)
                 group.metric(
@@ -135,6 +141,13 @@ class Space:
         self.unknowns = self.comm.allreduce(
             sum(len(g.cells) * g.reference.dofs for g in self.groups)
         )
+
+    def outer(self) -> "Space":
+        """The space on the outer cells alone. Its fields are the first part of this one's."""
+        part = copy.copy(self)
+        part.groups = [group for group in self.groups if self._outer[group.cells[0]]]
+        part.size = part.groups[-1].stop if part.groups else 0
+        return part
 
     def zeros(self, components: int = 1) -> Array:
         """A new field."""

@@ -6,7 +6,9 @@
 function of the stiffness that starts at 1/12 gives the implicit method of order 4.
 """
 
+import abc
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -20,24 +22,26 @@ from .stepper import Stepper
 from .systems import Equation, System
 
 
-class Verlet(Stepper):
-    """Central differences, in summed form: the state is Uⁿ, Dⁿ = Uⁿ − Uⁿ⁻¹ and aⁿ.
+class Central(Stepper):
+    """What they share. The state is Uⁿ, Dⁿ = Uⁿ − Uⁿ⁻¹, the next U* and the latest a's.
 
     Attributes:
-        LIMIT: The largest stable k² λ, for the largest eigenvalue λ of M⁻¹ K.
+        KEPT: How many a's.
     """
 
-    LIMIT = 4.0
+    KEPT: int
 
-    def __init__(
-        self, scheme: Discretisation, dt: float, history: History | None, operator: Operator
-    ) -> None:
+    def __init__(self, scheme: Discretisation, dt: float, history: History | None) -> None:
         super().__init__(scheme, dt, history)
-        space = scheme.space
+        self._d, self._next, *self._a = (self._zeros() for _ in range(2 + self.KEPT))
+        self._force: Array | None = None
+        self._wall: Array | None = None
+        self._q: Array | None = None
+        self._fused: MatrixFree | None = None
+
+    def _use(self, operator: Operator) -> None:
         self.operator = self._current = operator
-        self._d, self._next, self._a = space.zeros(), space.zeros(), [space.zeros()]
-        self._force = space.zeros() if self.load else None
-        self._fused, self._q = None, None
+        history, scheme = self.history, self.scheme
         if (
             isinstance(history, Recursion)
             and history.modulus is scheme.A
@@ -45,56 +49,72 @@ class Verlet(Stepper):
         ):
             self._fused = operator.with_relaxation(history.variables, history.fused())
         elif history is not None:
-            self._q = space.zeros(scheme.strains)
+            self._q = scheme.space.zeros(scheme.strains)
             self._current = operator.with_material(scheme.A + history.present())
 
-    def start(self, u: Array, v: Array) -> None:
-        self.u, self._d = u, v
-        self._open()
-        combine(
-            (v, (self.dt, v), (-0.5, self._a[0])), (self._next, (1, u), (1, v), (1, self._a[0]))
-        )
-        if self.history is not None:
-            self.history.start(self._strain_of(u), None)
-
-    def step(self) -> None:
-        u, d, a, ahead = self._next, self._d, self._a[0], self.u
-        self._prepare()
-        self._evaluate(u, a, [(d, (1, u), (-1, ahead)), (ahead, (1, u), (1, d), (1, a))], push=True)
-        self.u, self._next = u, ahead
-        self.count += 1
+    def strain(self) -> tuple[Array, Array | None]:
+        if self._q is None or self.scheme.flux.ldg or not self.count:
+            q = self._strain_of(self.u, (1, self.count * self.dt))
+        else:
+            q = self._q.copy()
+        if self.history is None or not self.count:
+            return q, None
+        return q, np.array(self.history.whole(q), copy=None if self._fused else True)
 
     def velocity(self) -> Array:
-        return (self._d + self._a[0] / 2) / self.dt
+        v = self._velocity()
+        if self._damped is not None and self.count:
+            at = self._damped.index
+            v[at] = (self._next[at] - self.u[at] + self._d[at]) / (2 * self.dt)
+        return v
 
-    def strain(self) -> tuple[Array, Array | None]:
-        if self.history is None or not self.count:
-            return self._strain_of(self.u), None
-        q = self._strain_of(self.u) if self._q is None else self._q.copy()
-        return q, np.array(self.history.whole(q), copy=None if self._fused else True)
+    @abc.abstractmethod
+    def _velocity(self) -> Array:
+        """V, where nothing damps."""
 
     def fields(self) -> list[Array]:
         return [self.u, self._d, self._next, *self._a]
 
-    def _strain_of(self, u: Array) -> Array:
-        self.operator(u, q=(q := self.scheme.space.zeros(self.scheme.strains)))
+    def state(self) -> dict[str, Array]:
+        # With kappa > 0, Q does not follow from U alone.
+        return super().state() | (
+            {} if self._q is None or self.scheme.flux.ldg else {"strain.fields": self._q[None]}
+        )
+
+    def restore(self, count: int, state: dict[str, Array]) -> None:
+        super().restore(count, state)
+        if self._q is not None and "strain.fields" in state:
+            self._q[:] = state["strain.fields"][0]
+        if self._damped is not None:
+            self._damped.prepare(self.u, self._d)
+
+    def _strain_of(self, u: Array, *wall: tuple[float, float]) -> Array:
+        self.operator(
+            u, q=(q := self.scheme.space.zeros(self.scheme.strains)), wall=self.load.wall(*wall)
+        )
         return q
 
-    def _open(self) -> None:
-        """Find a at t = 0."""
-        memory = (
-            None if self.history is None else self.history.opening(self._strain_of(self.u), None)
-        )
-        self.operator.accelerate(self.u, self._a[0], self.dt**2, self._load(0), memory=memory)
-
-    def _load(self, t: float) -> Array | None:
+    def _drive(self, t: float) -> None:
+        """Evaluate the load and the boundary values."""
+        if self.load and self._force is None:
+            self._force = self._zeros()
         if self._force is not None:
             self.load(self._force, (1, t))
-        return self._force
+        self._wall = self.load.wall((1, t))
+
+    def _open(self, u: Array, a: Array, t: float, change: Array | None = None) -> None:
+        """Find a for u at t = 0, or with Q's `change` at half a step."""
+        self._drive(t)
+        memory = (
+            None
+            if self.history is None
+            else self.history.opening(self._strain_of(self.u, (1, 0)), change)
+        )
+        self.operator.accelerate(u, a, self.dt**2, self._force, memory=memory, wall=self._wall)
 
     def _prepare(self) -> None:
         """Evaluate the next step's data. Only this can fail."""
-        self._load((self.count + 1) * self.dt)
+        self._drive((self.count + 1) * self.dt)
         if self.history is not None and self._fused is None:
             self.history.past()
             if self.history.varies:
@@ -102,40 +122,78 @@ class Verlet(Stepper):
 
     def _evaluate(self, u: Array, a: Array, then: Sequence[Assignment], push: bool) -> None:
         """Find a for u at the next time, and carry out `then`."""
-        history, scale = self.history, self.dt**2
+        history, scale, wall = self.history, self.dt**2, self._wall
         if history is not None and self._fused is not None:
-            self._fused.accelerate(u, a, scale, self._force, then=then, push=push)
+            self._fused.accelerate(u, a, scale, self._force, wall=wall, then=then, push=push)
             history.count += push
             return
         memory, q = None if history is None else history.past(), self._q if push else None
-        self._current.accelerate(u, a, scale, self._force, q=q, memory=memory, then=then)
+        self._current.accelerate(u, a, scale, self._force, q=q, memory=memory, wall=wall, then=then)
         if history is not None and q is not None:
             history.push(q)
 
+    def _finish(self) -> None:
+        self.count += 1
+        if self._damped is not None:
+            self._damped.central_done(self.u, self._d)
+            self._damped.prepare(self.u, self._d)
+            self._damped.correct(self._next)
 
-class Numerov(Verlet):
-    """Order 4, from two products a step. The state also has aⁿ⁻¹ and aⁿ⁻².
 
-    The first step is Simpson's rule on the Taylor remainder, with a at half a step.
+class Verlet(Central):
+    """Central differences.
+
+    Attributes:
+        LIMIT: The largest stable k² λ, for the largest eigenvalue λ of M⁻¹ K.
     """
 
-    LIMIT = 12.0
+    KEPT, LIMIT = 1, 4.0
+
+    def __init__(
+        self, scheme: Discretisation, dt: float, history: History | None, operator: Operator
+    ) -> None:
+        super().__init__(scheme, dt, history)
+        self._use(operator)
 
     def start(self, u: Array, v: Array) -> None:
-        k, history, space = self.dt, self.history, self.scheme.space
-        self.u, self._d = u, v
-        self._a += [space.zeros(), space.zeros()]
+        self.u, self._d, a, ahead = u, v, self._a[0], self._next
+        self._open(u, a, 0)
+        combine((v, (self.dt, v), (-0.5, a)), (ahead, (1, v), (1, a)))
+        if self._damped is not None:
+            self._damped.lessen(ahead)
+        ahead += u
+        if self.history is not None:
+            self.history.start(self._strain_of(u, (1, 0)), None)
+
+    def step(self) -> None:
+        u, d, a, ahead = self._next, self._d, self._a[0], self.u
+        self._prepare()
+        self._evaluate(u, a, [(d, (1, u), (-1, ahead)), (ahead, (1, u), (1, d), (1, a))], push=True)
+        self.u, self._next = u, ahead
+        self._finish()
+
+    def _velocity(self) -> Array:
+        return (self._d + self._a[0] / 2) / self.dt
+
+
+class Fourth(Central):
+    """Order 4. The first step is Simpson's rule on the Taylor remainder."""
+
+    KEPT = 3
+
+    def start(self, u: Array, v: Array) -> None:
+        self.u, self._d, k = u, v, self.dt
         (a, half, _), middle = self._a, self._next
-        self._open()
+        self._open(u, a, 0)
         v *= k
         combine((middle, (1, u), (0.5, v), (0.125, a)))
-        memory = (
-            None if history is None else history.opening(self._strain_of(u), self._strain_of(v))
-        )
-        self.operator.accelerate(middle, half, k**2, self._load(k / 2), memory=memory)
-        del memory
-        if history is not None:
-            history.start(self._strain_of(u), self._strain_of(v))
+        if self._damped is not None:
+            self._damped.lessen(change := v + a / 2)
+            middle[self._damped.index] = (u + change / 2)[self._damped.index]
+        rate = None if self.history is None else self._strain_of(v, (-3, 0), (4, k / 2), (-1, k))
+        self._open(middle, half, k / 2, rate)
+        if self.history is not None:
+            self.history.start(self._strain_of(u, (1, 0)), rate)
 
     def step(self) -> None:
         self._prepare()
@@ -143,36 +201,59 @@ class Numerov(Verlet):
         then: list[Assignment] = [(ahead, (1, u), (1, d), (1, new))]
         if self.count:
             self._correct()
-            self._evaluate(u, new, then, push=True)
         else:
             combine((ahead, (1, d), (1 / 6, a), (1 / 3, before)))
+            if self._damped is not None:
+                self._damped.lessen(ahead)
             self._smooth(ahead)
             combine((d, (1, ahead)), (u, (1, u), (1, d)))
             # Until now `before` holds a at half a step, so the parabola gives aⁿ⁻².
-            self._evaluate(u, new, [*then, (before, (6, a), (-8, before), (3, new))], push=True)
+            then.append((before, (6, a), (-8, before), (3, new)))
+        self._evaluate(u, new, then, push=True)
         self._a = [new, a, before]
-        self.count += 1
+        self._finish()
 
+    @abc.abstractmethod
     def _correct(self) -> None:
         """From U* to Uⁿ⁺¹ and Dⁿ⁺¹."""
-        u, d, (a, before, new) = self.u, self._d, self._a
-        difference = d, (1, d), (1 / 12, new), (10 / 12, a), (1 / 12, before)
-        self._evaluate(self._next, new, [difference, (u, (1, u), (1, d))], push=False)
 
+    @abc.abstractmethod
     def _smooth(self, change: Array) -> None:
-        """An explicit step is short enough for the first change to stand as it is."""
+        """Make the first step's change in U safe to take."""
 
-    def velocity(self) -> Array:
+    def _velocity(self) -> Array:
         weights = (7 / 24, 1 / 4, -1 / 24) if self.count else ()
         terms = ((c / self.dt, a) for c, a in zip(weights, self._a, strict=False))
-        combine((v := self.scheme.space.zeros(), (1 / self.dt, self._d), *terms))
+        combine((v := self._zeros(), (1 / self.dt, self._d), *terms))
         return v
 
 
-class Filtered(Numerov):
-    """Order 4 at any step: φ = β y + (1/12 − β) y², with y = (1 + β k² M⁻¹ K)⁻¹.
+class Numerov(Fourth):
+    """The explicit method, with two products a step."""
 
-    It is stable if 2/β − 1/(12 β²) <= 4, and has no damping.
+    LIMIT = 12.0
+
+    def __init__(
+        self, scheme: Discretisation, dt: float, history: History | None, operator: Operator
+    ) -> None:
+        super().__init__(scheme, dt, history)
+        self._use(operator)
+
+    def _correct(self) -> None:
+        u, d, (a, before, new) = self.u, self._d, self._a
+        difference = d, (1, d), (1 / 12, new), (10 / 12, a), (1 / 12, before)
+        self._evaluate(self._next, new, [difference, (u, (1, u), (1, d))], push=False)
+        if self._damped is not None:
+            self._damped.correct(u, d)
+
+    def _smooth(self, change: Array) -> None:
+        """The step is short enough for it to stand as it is."""
+
+
+class Filtered(Fourth):
+    """The implicit method: φ = β y + (1/12 − β) y², with y = (1 + β k² M⁻¹ K)⁻¹.
+
+    It is stable at any step if 2/β − 1/(12 β²) <= 4, and does not damp.
     """
 
     BETA = 0.5
@@ -185,9 +266,9 @@ class Filtered(Numerov):
         history: History | None,
         system: Callable[[Equation], System],
     ) -> None:
-        self.scheme, self.history = scheme, history
+        super().__init__(scheme, dt, history)
         self.system = system(self._equation(self.shift(dt)))
-        super().__init__(scheme, dt, history, self.system.operator)
+        self._use(self.system.operator)
 
     @classmethod
     def shift(cls, dt: float) -> float:
@@ -199,23 +280,35 @@ class Filtered(Numerov):
         if self.history is not None and self.history.varies:
             self.system.set_material(self._current.material)
 
-    def _filter(self, field: Array) -> Array:
+    def _filter(self, field: Array, load: Array | float = 0.0, wall: Array | None = None) -> Array:
         """y times a field."""
-        result = self.scheme.space.zeros()
-        self.system.solve(self.shift(self.dt) * self.scheme.mass(field), result)
+        inertia, result = self.scheme.mass(field), self._zeros()
+        if self._damped is not None:
+            self._damped.add(1, field, inertia)
+        self.system.solve(self.shift(self.dt) * inertia + load, result, wall=wall)
         return result
 
     def _correct(self) -> None:
-        u, d, (a, before, _), defect = self.u, self._d, self._a, self.scheme.space.zeros()
+        u, d, (a, before, _), defect = self.u, self._d, self._a, self._zeros()
         self._evaluate(
             self._next, defect, [(defect, (1, defect), (-2, a), (1, before))], push=False
         )
+        if self._damped is not None:
+            self._damped.lessen(defect)
         twice = self._filter(once := self._filter(defect))
+        combine((d, (1, d), (1, a)), (u, (1, u), (1, d)))
+        if self._damped is not None:
+            self._damped.correct(u, d)
         combine(
-            (d, (1, d), (1, a), (self.BETA, once), (1 / 12 - self.BETA, twice)), (u, (1, u), (1, d))
+            (once, (self.BETA, once), (1 / 12 - self.BETA, twice)),
+            (d, (1, d), (1, once)),
+            (u, (1, u), (1, once)),
         )
 
     def _smooth(self, change: Array) -> None:
-        """3 y² − 2 y³ is 1 to order 4, and bounds what the stiff modes get from the first step."""
-        twice = self._filter(self._filter(change))
-        combine((change, (3, twice), (-2, self._filter(twice))))
+        """3 y² − 2 y³ is 1 to order 4. It leaves the stiff modes what the data's change asks."""
+        ends = (-1, 0), (1, self.dt)
+        self.load(load := self._zeros(), *ends)
+        smoothed = partial(self._filter, load=load, wall=self.load.wall(*ends))
+        twice = smoothed(smoothed(change))
+        combine((change, (3, twice), (-2, smoothed(twice))))

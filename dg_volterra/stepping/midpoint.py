@@ -28,7 +28,7 @@ class Midpoint(Stepper):
         self.system = system(self._equation(self.shift(dt)))
         self.operator = self.system.operator
         self._v, self._base, self._force, self._d, *self._earlier = (
-            scheme.space.zeros() for _ in range(8)
+            self._zeros() for _ in range(8)
         )
         self._q = None if history is None else scheme.space.zeros(scheme.strains)
 
@@ -44,13 +44,20 @@ class Midpoint(Stepper):
 
     def step(self) -> None:
         k, n, history, d, u, v = self.dt, self.count, self.history, self._d, self.u, self._v
-        self.load(self._force, (0.5, n * k), (0.5, (n + 1) * k))
+        ends = (0.5, n * k), (0.5, (n + 1) * k)
+        self.load(force := self._force, *ends)
         guess = zip(_EXTRAPOLATION[min(n, 4)], self._earlier, strict=False)
         combine((self._base, (1, u), (k / 2, v)), (d, *guess))
         if history is not None and history.varies:
             self.system.set_material(self.scheme.A + history.present())
         memory = None if history is None else history.past()
-        self.system.solve(self._force, d, base=self._base, memory=memory, q=self._q)
+        if self._damped is not None:
+            force = self._damped.midpoint_load(force, v, self._base)
+        self.system.solve(
+            force, d, base=self._base, memory=memory, wall=self.load.wall(*ends), q=self._q
+        )
+        if self._damped is not None:
+            self._damped.midpoint_done(self._base, d)
         if history is not None and self._q is not None:
             history.push(self._q)
         combine((u, (1, u), (k, v), (2, d)), (v, (1, v), (4 / k, d)))
@@ -62,7 +69,11 @@ class Midpoint(Stepper):
 
     def strain(self) -> tuple[Array, Array | None]:
         memory = self.history.whole(None).copy() if self.history and self.count else None
-        self.operator(self.u, q=(q := self.scheme.space.zeros(self.scheme.strains)), memory=memory)
+        q, wall = (
+            self.scheme.space.zeros(self.scheme.strains),
+            self.load.wall((1, self.count * self.dt)),
+        )
+        self.operator(self.u, q=q, memory=memory, wall=wall)
         return q, memory
 
     def fields(self) -> list[Array]:

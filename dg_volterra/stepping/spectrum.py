@@ -16,7 +16,11 @@ ITERATIONS = 40
 def largest_eigenvalue(scheme: Discretisation, operator: Operator) -> float:
     """By Lanczos's method in the inner product m. It errs low, by well under 2%. Collective."""
     space = scheme.space
-    new, now, before = _noise(scheme), space.zeros(), space.zeros()
+    new, now, before = (
+        _noise(scheme),
+        space.zeros(scheme.components),
+        space.zeros(scheme.components),
+    )
     diagonal, beside = [], []
     size = math.sqrt(space.dot(new, scheme.mass(new)))
     for _ in range(min(ITERATIONS, space.unknowns)):
@@ -36,12 +40,12 @@ def largest_eigenvalue(scheme: Discretisation, operator: Operator) -> float:
 
 def _noise(scheme: Discretisation) -> Array:
     """A field with some of every mode, that depends on the cells' places and not on their ranks."""
-    space, field = scheme.space, scheme.space.zeros()
+    space, field = scheme.space, scheme.space.zeros(scheme.components)
     bits = np.ascontiguousarray(geometry.midpoints(space.mesh).T, dtype=np.float32).view(np.uint32)
     seeds = (bits.astype(np.int64) @ [1009, 7919, 104729] % 1_000_003).astype(float)
     for group in space.groups:
-        phases = np.sqrt(np.arange(2.5, 2 + group.reference.dofs))[:, None]
-        values = group.view(field)[:, 0]
-        np.multiply(group.pack(seeds[group.cells] + 1)[:, None], phases, out=values)
+        values = group.view(field, scheme.components)
+        phases = np.sqrt(np.arange(2.5, 2 + values[0, ..., 0].size)).reshape(*values.shape[1:3], 1)
+        np.multiply(group.pack(seeds[group.cells] + 1)[:, None, None], phases, out=values)
         values -= np.rint(values)
     return field

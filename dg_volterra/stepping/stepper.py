@@ -3,9 +3,11 @@
 import abc
 
 from ..base.arrays import Array
+from ..space.damping import Damping
 from ..space.discretisation import Discretisation
 from ..space.load import Load
 from ..space.operator import Operator
+from .damped import Damped
 from .histories import History
 from .systems import Equation, System
 
@@ -25,7 +27,8 @@ class Stepper(abc.ABC):
 
     def __init__(self, scheme: Discretisation, dt: float, history: History | None) -> None:
         self.scheme, self.dt, self.history, self.count = scheme, dt, history, 0
-        self.load, self.u = Load(scheme), scheme.space.zeros()
+        self.load, self.u = Load(scheme), self._zeros()
+        self._damped = Damped(scheme, dt) if Damping.needed(scheme) else None
 
     @abc.abstractmethod
     def start(self, u: Array, v: Array) -> None:
@@ -45,22 +48,57 @@ class Stepper(abc.ABC):
 
     @abc.abstractmethod
     def fields(self) -> list[Array]:
-        """The scalar fields of the state, in place; with the history's, all that a restart needs."""
+        """The state's fields of u's kind, in place."""
+
+    def state(self) -> dict[str, Array]:
+        """What a restart needs. An entry whose name ends in "fields" holds fields, as rows."""
+        state = {f"stepper.{i}.fields": field[None] for i, field in enumerate(self.fields())}
+        if self._damped is not None:
+            state["damping.fields"] = integral = self._zeros()[None]
+            integral[0, self._damped.index] = self._damped.integral
+        own = {} if self.history is None else self.history.state()
+        return state | {f"history.{name}": value for name, value in own.items()}
+
+    def restore(self, count: int, state: dict[str, Array]) -> None:
+        """Take up a `state` that was saved after `count` steps, in place of `start`."""
+        self.count = count
+        for i, field in enumerate(self.fields()):
+            field[:] = state[f"stepper.{i}.fields"][0]
+        if self._damped is not None:
+            self._damped.integral[:] = state["damping.fields"][0, self._damped.index]
+        if self.history is not None:
+            own = {
+                n.removeprefix("history."): v for n, v in state.items() if n.startswith("history.")
+            }
+            self.history.restore(count, own)
 
     def energy(self) -> float:
         """Half of m(V, V) + 𝒜2(Q, Q) + J1(Z, Z) + J(U, U)."""
-        scheme, v, (q, memory) = self.scheme, self.velocity(), self.strain()
-        self.operator(self.u, out=(force := scheme.space.zeros()), memory=memory)
-        twice = scheme.space.dot(v, scheme.mass(v)) + scheme.space.dot(self.u, force)
+        scheme, space, v, (q, memory) = (
+            self.scheme,
+            self.scheme.space,
+            self.velocity(),
+            self.strain(),
+        )
+        wall, z = self.load.wall((1, self.count * self.dt)), scheme.A(q)
+        self.operator(self.u, out=(force := self._zeros()), memory=memory, wall=wall)
+        twice = space.dot(v, scheme.mass(v)) + space.dot(self.u, force)
         if memory is not None:
-            twice -= scheme.space.dot(q, scheme.unit_mass(memory, scheme.strains))
+            twice -= space.dot(q, scheme.unit_mass(memory))
+            z += memory
+        if wall is not None:
+            twice += self.load.wall_work(wall, self.u, z)
         return twice / 2
 
     def close(self) -> None:
         """Free the PETSc objects."""
         (self.system or self.operator).close()
 
+    def _zeros(self) -> Array:
+        return self.scheme.space.zeros(self.scheme.components)
+
     def _equation(self, shift: float) -> Equation:
         if (history := self.history) is None:
-            return Equation(shift, self.scheme.A)
-        return Equation(shift, self.scheme.A + history.present(), history.varies, history.symmetric)
+            return Equation(shift, self.scheme.A, damping=self._damped)
+        material = self.scheme.A + history.present()
+        return Equation(shift, material, history.varies, history.symmetric, self._damped)

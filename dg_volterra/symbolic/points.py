@@ -24,8 +24,12 @@ def coordinate_element(msh: mesh.Mesh) -> basix.finite_element.FiniteElement:
 class Points:
     """The same reference points in each of some cells. Nothing here communicates."""
 
-    def __init__(self, msh: mesh.Mesh, cells: Array, reference: Array) -> None:
+    def __init__(
+        self, msh: mesh.Mesh, cells: Array, reference: Array, normals: Array | None = None
+    ) -> None:
+        """Points on a facet bring their `normals`, in the shape of `x`."""
         self.mesh, self.cells, self.reference = msh, cells, np.ascontiguousarray(reference)
+        self._normals = normals
         self._fields: dict[Expr, Array] = {}
 
     @cached_property
@@ -65,6 +69,10 @@ class Points:
     def _field(self, field: Expr) -> Array:
         if isinstance(field, c.SpatialCoordinate):
             return self.x
+        if isinstance(field, c.FacetNormal):
+            if self._normals is None:
+                raise ValueError("ufl.FacetNormal has a value only in boundary data")
+            return self._normals
         if isinstance(field, fem.Function) and _is_lagrange(V := field.function_space):
             element = V.element.basix_element
             points = self.reference[:1] if element.degree == 0 else self.reference

@@ -31,35 +31,55 @@ INLINE void times_mass(int size, const vec *blocks, double scale, const vec *in,
     FOR(i, DOFS) out[i] = (add ? out[i] : -(vec){0}) + scale * sum[i];
 }
 
-/* q = c q at each of n nodes, for an array c[points][rank][rank] or its transpose. */
-INLINE void at_nodes(int n, int points, int rank, const vec *c, int transposed, vec *restrict q)
+/* q = c q at each of n nodes, for q[size][n] and c[points][rank][rank] or its transpose. */
+INLINE void at_nodes(int size, int n, int points, int rank, const vec *restrict c, int transposed,
+                     vec *restrict q)
 {
     FOR(i, n) {
         const vec *m = c + (points > 1 ? i : 0) * rank * rank;
-        vec in[DIM];
-        UNROLLED(a, DIM) in[a] = q[a * n + i];
-        UNROLLED(a, DIM) {
+        vec in[STRAINS];
+        UNROLLED(a, size) in[a] = q[a * n + i];
+        UNROLLED(a, size) {
             vec sum = -(vec){0};
             if (rank == 1) sum = m[0] * in[a];
-            else UNROLLED(b, DIM) sum += m[transposed ? b * DIM + a : a * DIM + b] * in[b];
+            else UNROLLED(b, size) sum += m[transposed ? b * size + a : a * size + b] * in[b];
             q[a * n + i] = sum;
         }
     }
 }
 
 /* q = the projection of c q onto the reference basis. */
-INLINE void multiply(int points, int rank, const vec *c, int transposed, vec q[DIM][DOFS])
+INLINE void multiply(int size, int points, int rank, const vec *c, int transposed, vec q[][DOFS])
 {
 #if !TENSOR && (MATERIAL_POINTS > 1 || !AFFINE)
     if (points > 1) {
-        vec values[DIM][POINTS];
-        FOR(a, DIM) to_points(q[a], values[a]);
-        at_nodes(POINTS, points, rank, c, transposed, values[0]);
-        FOR(a, DIM) from_points(values[a], q[a]);
+        vec values[STRAINS][POINTS];
+        FOR(a, size) to_points(q[a], values[a]);
+        at_nodes(size, POINTS, points, rank, c, transposed, (vec *)values);
+        FOR(a, size) from_points(values[a], q[a]);
         return;
     }
 #endif
-    at_nodes(DOFS, points, rank, c, transposed, q[0]);
+    at_nodes(size, DOFS, points, rank, c, transposed, (vec *)q);
+}
+
+/* From the components' gradients to the strain, or back by the transpose, in place. */
+INLINE void to_strain(int transposed, vec *g)
+{
+    enum { ENTRIES = COMPONENTS * DIM };
+    const int rows = transposed ? ENTRIES : STRAINS, columns = transposed ? STRAINS : ENTRIES;
+    if (COMPONENTS > 1) FOR(i, DOFS) {
+        vec in[ENTRIES];
+        UNROLLED(b, columns) in[b] = g[b * DOFS + i];
+        UNROLLED(a, rows) {
+            vec sum = -(vec){0};
+            UNROLLED(b, columns) {
+                const int s = transposed ? b : a, e = transposed ? a : b;
+                if (STRAIN[s][e / DIM][e % DIM] != 0) sum += STRAIN[s][e / DIM][e % DIM] * in[b];
+            }
+            g[a * DOFS + i] = sum;
+        }
+    }
 }
 
 #if AFFINE
@@ -72,19 +92,19 @@ struct geometry {
 #define PENALTY(geometry, p) (geometry)->penalty[(p) / FACET_POINTS]
 
 /* q = the LDG gradient of u. */
-INLINE void strain(const struct geometry *g, const vec *u, const vec *jumps, vec q[DIM][DOFS])
+INLINE void lifted_gradient(const struct geometry *g, const vec *u, const vec *jumps, vec q[DIM][DOFS])
 {
     vec weighted[ALL_POINTS];
     UNROLLED(f, FACETS) FOR(p, FACET_POINTS)
         weighted[f * FACET_POINTS + p] = g->theta[f] * jumps[f * FACET_POINTS + p];
     gradient(u, weighted, q);
-    multiply(1, DIM, g->inverse[0], TRANSPOSED, q);
+    multiply(DIM, 1, DIM, g->inverse[0], TRANSPOSED, q);
 }
 
 /* out = the integral of z . grad v, and inflow = -theta z . n ds on the facets. Overwrites z. */
-INLINE void stress(const struct geometry *g, vec z[DIM][DOFS], vec *out, vec *inflow)
+INLINE void weak_divergence(const struct geometry *g, vec z[DIM][DOFS], vec *out, vec *inflow)
 {
-    multiply(1, DIM, g->adjugate[0], PLAIN, z);
+    multiply(DIM, 1, DIM, g->adjugate[0], PLAIN, z);
     gradient_transposed(z, out, inflow);
     UNROLLED(f, FACETS) FOR(p, FACET_POINTS) inflow[f * FACET_POINTS + p] *= g->theta[f];
 }
@@ -101,24 +121,24 @@ struct geometry {
 
 #define PENALTY(geometry, p) (geometry)->penalty[p]
 
-static void solve_mass(const struct geometry *g, vec q[DIM][DOFS])
+static void solve_mass(const struct geometry *g, int size, vec q[][DOFS])
 {
-    FOR(a, DIM) times_mass(INVERSE_MASS_SIZE, g->inverse_mass, 1, q[a], SET, q[a]);
+    FOR(a, size) times_mass(INVERSE_MASS_SIZE, g->inverse_mass, 1, q[a], SET, q[a]);
 }
 
-INLINE void strain(const struct geometry *g, const vec *u, const vec *jumps, vec q[DIM][DOFS])
+INLINE void lifted_gradient(const struct geometry *g, const vec *u, const vec *jumps, vec q[DIM][DOFS])
 {
     gradient(u, NULL, q);
-    multiply(POINTS, DIM, g->adjugate[0][0], TRANSPOSED, q);
+    multiply(DIM, POINTS, DIM, g->adjugate[0][0], TRANSPOSED, q);
     FOR(a, DIM) {
         vec weighted[ALL_POINTS];
         FOR(p, ALL_POINTS) weighted[p] = g->inward[a][p] * jumps[p];
         lift(weighted, q[a]);
     }
-    solve_mass(g, q);
+    solve_mass(g, DIM, q);
 }
 
-INLINE void stress(const struct geometry *g, vec z[DIM][DOFS], vec *out, vec *inflow)
+INLINE void weak_divergence(const struct geometry *g, vec z[DIM][DOFS], vec *out, vec *inflow)
 {
     FOR(p, ALL_POINTS) inflow[p] = (vec){0};
     FOR(a, DIM) {
@@ -126,17 +146,17 @@ INLINE void stress(const struct geometry *g, vec z[DIM][DOFS], vec *out, vec *in
         traces(z[a], t);
         FOR(p, ALL_POINTS) inflow[p] += g->inward[a][p] * t[p];
     }
-    multiply(POINTS, DIM, g->adjugate[0][0], PLAIN, z);
+    multiply(DIM, POINTS, DIM, g->adjugate[0][0], PLAIN, z);
     gradient_transposed(z, out, NULL);
 }
 
 #endif
 
 /* q = the L2 projection of (material q). */
-INLINE void constitutive(const struct geometry *g, const vec *material, vec q[DIM][DOFS])
+INLINE void constitutive(const struct geometry *g, const vec *material, vec q[][DOFS])
 {
-    multiply(MATERIAL_POINTS, MATERIAL_RANK, material, PLAIN, q);
+    multiply(STRAINS, MATERIAL_POINTS, MATERIAL_RANK, material, PLAIN, q);
 #if !AFFINE && !TENSOR && MATERIAL_POINTS > 1
-    solve_mass(g, q);
+    solve_mass(g, STRAINS, q);
 #endif
 }

@@ -31,10 +31,15 @@ struct fields {
     const struct assignment *then; /* Given for an explicit step only. */
     double scale;
     vec *traces, *inflows;
+    int64_t trace_stride; /* From one component's facet values to the next's. */
 };
 
 #define CELL(b) (group->start + (b) * DOFS)
-#define FACET(b) (group->trace_start + (b) * ALL_POINTS)
+#define U(b, c) (COMPONENTS * CELL(b) + (c) * DOFS)
+#define ROW(buffer, c) (fields->buffer + (c) * fields->trace_stride)
+#define OWN(buffer, b, c) (ROW(buffer, c) + group->trace_start + (b) * ALL_POINTS)
+#define JUMP(buffer, b, c, p) \
+    (OWN(buffer, b, c)[p] - gather((const double *)ROW(buffer, c), group->across[b][p]))
 #define STAGE(name) \
     void name(const struct group *group, const struct fields *fields, int64_t first, int64_t last)
 #define BATCHES(b) for (int64_t b = first; b < last; b++)
@@ -50,56 +55,64 @@ INLINE void relax(int n, const struct relaxation *r, const struct term *table, i
 }
 
 INLINE void relax_cells(const struct group *group, const struct relaxation *r, int64_t b, int push,
-                        vec q[DIM][DOFS])
+                        vec q[STRAINS][DOFS])
 {
-    FOR(a, DIM) {
-        const struct term *table = group->table + b * group->batch_stride + a * group->component_stride;
-        const int64_t at = DIM * CELL(b) + a * DOFS, whole = DOFS / 8 * 8;
-        for (int i = 0; i < whole; i += 8) relax(8, r, table, at + i, push, q[a] + i);
-        if (DOFS % 8) relax(DOFS % 8, r, table, at + whole, push, q[a] + whole);
+    FOR(s, STRAINS) {
+        const struct term *table =
+            group->table + b * group->batch_stride + s * group->component_stride;
+        const int64_t at = STRAINS * CELL(b) + s * DOFS, whole = DOFS / 8 * 8;
+        for (int i = 0; i < whole; i += 8) relax(8, r, table, at + i, push, q[s] + i);
+        if (DOFS % 8) relax(DOFS % 8, r, table, at + whole, push, q[s] + whole);
     }
 }
 
 STAGE(publish_traces)
 {
-    BATCHES(b) traces(fields->u + CELL(b), fields->traces + FACET(b));
+    BATCHES(b) FOR(c, COMPONENTS) traces(fields->u + U(b, c), OWN(traces, b, c));
 }
 
 STAGE(integrate_cells)
 {
     BATCHES(b) {
         const struct geometry *geometry = group->geometry + b;
-        const vec *own = fields->traces + FACET(b);
-        vec jumps[ALL_POINTS], q[DIM][DOFS], inflow[ALL_POINTS], *flat = (vec *)q;
+        const int64_t at = STRAINS * CELL(b);
+        vec jumps[COMPONENTS][ALL_POINTS], flat[COMPONENTS * DIM * DOFS];
+        vec(*g)[DIM][DOFS] = (void *)flat, (*q)[DOFS] = (void *)flat;
 
-        FOR(p, ALL_POINTS) jumps[p] = own[p] - gather((double *)fields->traces, group->across[b][p]);
-        strain(geometry, fields->u + CELL(b), jumps, q);
-        if (fields->q) FOR(i, DIM * DOFS) fields->q[DIM * CELL(b) + i] = flat[i];
+        FOR(c, COMPONENTS) {
+            FOR(p, ALL_POINTS) jumps[c][p] = JUMP(traces, b, c, p);
+            lifted_gradient(geometry, fields->u + U(b, c), jumps[c], g[c]);
+        }
+        to_strain(PLAIN, flat);
+        if (fields->q) FOR(i, STRAINS * DOFS) fields->q[at + i] = flat[i];
         if (!fields->out) continue;
 
         if (fields->relaxation && fields->push) relax_cells(group, fields->relaxation, b, 1, q);
         else if (fields->relaxation) relax_cells(group, fields->relaxation, b, 0, q);
         constitutive(geometry, group->material[b], q);
-        if (fields->memory) FOR(i, DIM * DOFS) flat[i] += fields->memory[DIM * CELL(b) + i];
-        vec *out = fields->out + CELL(b), *published = fields->inflows + FACET(b);
-        stress(geometry, q, out, inflow);
-        UNROLLED(f, FACETS) for (int p = f * FACET_POINTS; p < (f + 1) * FACET_POINTS; p++)
-            published[p] = inflow[p] + PENALTY(geometry, p) * jumps[p];
-        if (fields->inertia)
-            times_mass(MASS_SIZE, group->mass[b], fields->scale, fields->inertia + CELL(b), ADD, out);
+        if (fields->memory) FOR(i, STRAINS * DOFS) flat[i] += fields->memory[at + i];
+        to_strain(TRANSPOSED, flat);
+
+        FOR(c, COMPONENTS) {
+            vec inflow[ALL_POINTS], *out = fields->out + U(b, c), *published = OWN(inflows, b, c);
+            weak_divergence(geometry, g[c], out, inflow);
+            UNROLLED(f, FACETS) for (int p = f * FACET_POINTS; p < (f + 1) * FACET_POINTS; p++)
+                published[p] = inflow[p] + PENALTY(geometry, p) * jumps[c][p];
+            if (fields->inertia)
+                times_mass(MASS_SIZE, group->mass[b], fields->scale, fields->inertia + U(b, c), ADD, out);
+        }
     }
 }
 
 STAGE(add_fluxes)
 {
-    if (fields->out) BATCHES(b) {
-        const vec *own = fields->inflows + FACET(b);
-        vec net[ALL_POINTS], *out = fields->out + CELL(b);
-        FOR(p, ALL_POINTS) net[p] = own[p] - gather((double *)fields->inflows, group->across[b][p]);
+    if (fields->out) BATCHES(b) FOR(c, COMPONENTS) {
+        vec net[ALL_POINTS], *out = fields->out + U(b, c);
+        FOR(p, ALL_POINTS) net[p] = JUMP(inflows, b, c, p);
         lift(net, out);
         if (!fields->then) continue;
-        if (fields->load) FOR(i, DOFS) out[i] -= fields->load[CELL(b) + i];
+        if (fields->load) FOR(i, DOFS) out[i] -= fields->load[U(b, c) + i];
         times_mass(MASS_SIZE, group->inverse_mass[b], -fields->scale, out, SET, out);
     }
-    if (fields->then) assign(fields->then, LANES * CELL(first), LANES * CELL(last));
+    if (fields->then) assign(fields->then, LANES * U(first, 0), LANES * U(last, 0));
 }

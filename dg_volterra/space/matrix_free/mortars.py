@@ -66,7 +66,7 @@ def find_mortars(
         width: The number of facet values on all ranks.
     """
     sets = list(pieces(scheme, mortar_pieces(scheme, their_degrees), their_degrees))
-    C11, lanes = scheme.faces.least(scheme.flux.C11), scheme.space.lanes
+    C11, lanes = scheme.penalty, scheme.space.lanes
 
     def sample(side: Side, first: Array) -> sp.csr_array:
         facet = side.shape.facet

@@ -20,7 +20,7 @@ from .routine import FOLDER, pack_geometry, stages
 from .schedule import schedule
 from .traces import Traces
 
-_FIELDS = struct.Struct("7PqPd2P")
+_FIELDS = struct.Struct("7PqPd2Pq")
 """`struct fields` of `ldg.c`."""
 
 
@@ -29,18 +29,20 @@ class MatrixFree:
 
     def __init__(self, scheme: Discretisation) -> None:
         self._space, self._mass = scheme.space, scheme.mass
+        self._strain = scheme.problem.kinematics.table
         self._traces = traces = Traces(scheme)
         self._schedule = schedule(scheme.space, traces)
         with together(scheme.space.comm):
-            self._geometry = [
-                pack_geometry(scheme, g, traces.whole, traces.penalty) for g in scheme.space.groups
-            ]
+            self._geometry = [pack_geometry(scheme, g, traces) for g in scheme.space.groups]
             self._run = build(FOLDER / "tasks.c").run
         self._run.argtypes, self._run.restype = (
             [ctypes.c_void_p, ctypes.c_int64, ctypes.c_char_p],
             None,
         )
-        self._buffers = [address(buffer) for buffer in traces.buffers]
+        self._buffers = [
+            *map(address, traces.buffers),
+            traces.buffers.shape[2] // scheme.space.lanes,
+        ]
         self._waits = scheme.space.comm.size > 1 or len(traces.shared) > 0
         self._variants: dict[tuple[object, ...], list[int]] = {}
         self._variables: Variables | None = None
@@ -73,7 +75,7 @@ class MatrixFree:
                     self._traces.starts[i],
                 )
                 if (variant := (i, values.shape)) not in self._variants:
-                    self._variants[variant] = stages(group, values, mass)
+                    self._variants[variant] = stages(group, self._strain, values, mass)
                 functions[i] = self._variants[variant]
                 arrays = (
                     self._geometry[i],
@@ -103,10 +105,12 @@ class MatrixFree:
         out: Array | None = None,
         q: Array | None = None,
         memory: Array | None = None,
+        wall: Array | None = None,
         inertia: Array | None = None,
         shift: float = 0.0,
     ) -> None:
         """Fill `out` with K(u) + shift · M inertia, or `q` with Q, or both."""
+        self._traces.impose(wall)
         self._sweep([u, inertia, memory, None, q, out], False, None, shift)
 
     def accelerate(
@@ -118,10 +122,12 @@ class MatrixFree:
         *,
         q: Array | None = None,
         memory: Array | None = None,
+        wall: Array | None = None,
         then: Sequence[Assignment] = (),
         push: bool = False,
     ) -> None:
         """As `Operator.accelerate`, in one sweep. With `push`, the memory variables take in Q."""
+        self._traces.impose(wall)
         self._sweep(
             [u, None, memory, load, q, out], push, np.frombuffer(encode(*then), np.uint8), scale
         )

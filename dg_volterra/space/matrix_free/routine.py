@@ -11,12 +11,13 @@ from .. import geometry
 from ..discretisation import Discretisation
 from ..reference import reference
 from ..space import Group
+from .traces import Traces
 
 FOLDER = Path(__file__).parent
 
 
-def stages(group: Group, material: Array, mass: Array) -> list[int]:
-    """The addresses of the three stages, compiled for this packed material and mass."""
+def stages(group: Group, strain: Array, material: Array, mass: Array) -> list[int]:
+    """The addresses of the three stages, for a `Kinematics` table, a packed material and mass."""
     shape = group.reference
     if shape.tensor:
         line = reference("interval", shape.degree)
@@ -34,6 +35,9 @@ def stages(group: Group, material: Array, mass: Array) -> list[int]:
         FOLDER / "ldg.c",
         LANES=group.lanes,
         DIM=shape.dim,
+        STRAINS=strain.shape[0],
+        COMPONENTS=strain.shape[1],
+        STRAIN=strain,
         TENSOR=shape.tensor,
         AFFINE=group.affine,
         NODES=shape.degree + 1,
@@ -50,15 +54,8 @@ def stages(group: Group, material: Array, mass: Array) -> list[int]:
     return [ctypes.cast(function, ctypes.c_void_p).value or 0 for function in functions]
 
 
-def pack_geometry(scheme: Discretisation, group: Group, whole: Array, penalty: Array) -> Array:
-    """Each batch's `struct geometry`; see `cell.h`.
-
-    Args:
-        scheme: The discretisation.
-        group: The cells.
-        whole: For each owned cell and facet, whether theta is 1.
-        penalty: For each owned cell and facet, this side's share of C11.
-    """
+def pack_geometry(scheme: Discretisation, group: Group, traces: Traces) -> Array:
+    """Each batch's `struct geometry`; see `cell.h`."""
     shape, lanes = group.reference, group.lanes
     inverse_mass = scheme.unit_mass.inverse.parts[scheme.space.groups.index(group)]
     packed = None
@@ -75,12 +72,14 @@ def pack_geometry(scheme: Discretisation, group: Group, whole: Array, penalty: A
                 axis=1,
             )
         ds = np.linalg.norm(scaled, axis=-1)
-        theta = scheme.flux.theta(scaled / ds[..., None], whole[cells, :, None])
+        theta = scheme.flux.theta(
+            scaled / ds[..., None], traces.whole[cells, :, None], traces.free[cells, :, None]
+        )
         if group.affine:
             members = [adjugate / det[..., None, None], adjugate, theta]
         else:
             members = [adjugate, inverse_mass[part], -theta[:, None] * np.moveaxis(scaled, -1, 1)]
-        members.append(penalty[cells, :, None] * ds)
+        members.append(traces.penalty[cells, :, None] * ds)
         rows = np.hstack([member.reshape(len(cells), -1) for member in members])
         if packed is None:
             packed = aligned_zeros(group.batches, rows.shape[1], lanes)

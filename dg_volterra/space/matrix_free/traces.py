@@ -9,20 +9,23 @@ from ...base.parallel import starts
 from ..discretisation import Discretisation
 from ..facets import mapped
 from ..reference import reference
+from ..rim import Rim
 from .mortars import find_mortars, mortar_pieces
 
 
 class Traces:
     """Two buffers of facet values: u's traces, and the inflows. Making one is collective.
 
-    Each holds this rank's values, then those read from other ranks, then the mortars'
-    stand-ins, then a zero for the boundary.
+    Each has a row for each component of u. A row holds this rank's values, then those read from
+    other ranks, then the mortars' stand-ins, then the driven boundary's values, then a zero for
+    the rest of the boundary.
 
     Attributes:
         starts: Where each group's values start, then the number of this rank's values.
         across: For each of this rank's values, the place of the value that faces it.
         shared: The places of this rank's values that another rank or a mortar reads.
         whole: For each owned cell and facet, whether it is boundary or mortar.
+        free: Likewise, whether it is free boundary.
         penalty: For each owned cell and facet, the part of C11 that the routine applies.
     """
 
@@ -48,13 +51,10 @@ class Traces:
         mortar = mortar_pieces(scheme, degrees)
         mortars = find_mortars(scheme, degrees, mine, theirs, int(bounds[-1]))
         whole = faces.boundary | mortar
-        self.whole, self.penalty = (
-            np.zeros((len(first), facets), bool),
-            np.zeros((len(first), facets)),
-        )
-        self.whole[faces.cell, faces.facet] = whole
-        share = np.where(whole, faces.boundary, 0.5)
-        self.penalty[faces.cell, faces.facet] = share * faces.least(scheme.flux.C11)
+        self.whole, self.free = np.zeros((2, len(first), facets), bool)
+        self.penalty, at = np.zeros((len(first), facets)), (faces.cell, faces.facet)
+        self.whole[at], self.free[at] = whole, scheme.boundary.free
+        self.penalty[at] = np.where(whole, faces.boundary, 0.5) * scheme.penalty
 
         plain, readers, read = np.flatnonzero(~whole), [], []
         for members in alike(degrees[plain], faces.theirs[plain]):
@@ -79,7 +79,13 @@ class Traces:
         )
         ghosts = np.unique(wanted[remote(wanted)])
         self._stand_ins = slice(size + len(ghosts), size + len(ghosts) + len(mortars.own))
-        total = self._stand_ins.stop + 1
+        driven = Rim(scheme, scheme.boundary.driven).sets
+        facing = join(
+            [mine[p.index, None] + lanes * np.arange(len(p.weights)) for p in driven], np.int64
+        )
+        self._scale = join([np.tile(np.sqrt(p.weights), len(p.index)) for p in driven])
+        self._wall = slice(self._stand_ins.stop, self._stand_ins.stop + len(facing))
+        total = (self._wall.stop // 8 + 1) * 8
 
         def local(places: Array) -> Array:
             result, far = places - offset, remote(places)
@@ -89,35 +95,42 @@ class Traces:
         self.across = np.full(size, total - 1, dtype=np.int32)
         self.across[reader] = local(source)
         self.across[mortars.own - offset] = np.arange(self._stand_ins.start, self._stand_ins.stop)
-        self.shared = np.flatnonzero((self.across >= size) & (self.across < total - 1))
+        self.across[facing - offset] = np.arange(self._wall.start, self._wall.stop)
+        self.shared = np.flatnonzero((self.across >= size) & (self.across < self._wall.start))
         self._traces, self._inflows, self._penalty = (
             sp.csr_array(
                 (m.data, local(m.indices.astype(np.int64)), m.indptr), shape=(m.shape[0], total)
             )
             for m in (mortars.traces, mortars.inflows, mortars.penalty)
         )
-        self.buffers = aligned_zeros(total), aligned_zeros(total)
+        self.buffers = aligned_zeros(2, scheme.components, total)
+        indices, length = ghosts.astype(PETSc.IntType), size + len(ghosts)
         self._vectors = [
-            PETSc.Vec().createGhostWithArray(
-                ghosts.astype(PETSc.IntType),
-                buffer[: size + len(ghosts)],
-                size=(size, None),
-                comm=space.comm,
-            )
-            for buffer in (self.buffers if space.comm.size > 1 else ())
+            [
+                PETSc.Vec().createGhostWithArray(
+                    indices, row[:length], size=(size, None), comm=space.comm
+                )
+                for row in rows
+                if space.comm.size > 1
+            ]
+            for rows in self.buffers
         ]
+
+    def impose(self, wall: Array | None) -> None:
+        """Set u on the driven boundary."""
+        if len(self._scale):
+            self.buffers[0, :, self._wall] = 0 if wall is None else wall * self._scale
 
     def send(self, which: int) -> None:
         """Start sending a buffer's shared values. Collective."""
-        if self._vectors:
-            self._vectors[which].ghostUpdateBegin()
+        for vector in self._vectors[which]:
+            vector.ghostUpdateBegin()
 
     def receive(self, which: int) -> None:
         """Wait for the other ranks' values, and fill in the stand-ins. Collective."""
-        if self._vectors:
-            self._vectors[which].ghostUpdateEnd()
-        if self._traces.shape[0]:
-            traces, inflows = self.buffers
+        for vector in self._vectors[which]:
+            vector.ghostUpdateEnd()
+        for traces, inflows in self.buffers.swapaxes(0, 1) if self._traces.shape[0] else ():
             if which == 0:
                 traces[self._stand_ins] = self._traces @ traces
             else:
@@ -125,5 +138,5 @@ class Traces:
 
     def close(self) -> None:
         """Free the PETSc objects. Collective."""
-        for vector in self._vectors:
+        for vector in self._vectors[0] + self._vectors[1]:
             vector.destroy()

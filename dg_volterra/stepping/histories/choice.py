@@ -18,7 +18,8 @@ from .history import Grid, History, Several
 from .recursion import Recursion
 from .sampled import Sampled
 from .store import check_room
-from .terms import concatenated, named_terms, overlaid, written_terms
+from .stretched import Stretched
+from .terms import merged, named_terms, written_terms
 
 log = logging.getLogger("dg_volterra")
 
@@ -35,7 +36,7 @@ def make_history(
     history = Several(parts) if len(parts) > 1 else parts[0] if parts else None
     if history is not None:
         _check_step(scheme, grid, history)
-    return history
+    return Stretched(scheme, grid.dt, history) if scheme.layer else history
 
 
 class _Choice:
@@ -43,28 +44,37 @@ class _Choice:
         self._scheme, self._grid, self._full, self._tolerance = scheme, grid, full, tolerance
 
     def parts(self) -> list[History]:
-        scheme, grid, parts, named = self._scheme, self._grid, [], []
-        for kernel, mask in scheme.problem.kernels:
+        scheme, grid, space = self._scheme, self._grid, self._scheme.space
+        parts: list[History] = []
+        sums: list[tuple[Coefficient, Terms]] = []
+        for share in scheme.problem.kernels:
+            modulus = (
+                scheme.A if share.modulus is None else Coefficient.of(space, "A", share.modulus)
+            )
             try:
-                named.append(named_terms(scheme, grid, self._tolerance, kernel, mask))
+                sums.append(
+                    (modulus, named_terms(scheme, grid, self._tolerance, share.kernel, share.mask))
+                )
             except NotExponential as reason:
-                assert isinstance(kernel, Kernel)
-                parts.append(self._unfitted(kernel, mask, reason))
-        relative = [overlaid(named)] if named else []
+                assert isinstance(share.kernel, Kernel)
+                parts.append(self._unfitted(share.kernel, modulus, share.mask, reason))
         if scheme.problem.B is not None:
             B = scalars(scheme.problem.B)
             # The midpoint sum of the full history is the yardstick, and takes B as it is written.
             written = None if self._full and grid.staggered else written_terms(scheme, grid, B)
             if written is None:
-                parts.append(self._general(GeneralKernel.of(scheme.space, B)))
-            for amplitude, terms in written or []:
-                own, modulus = amplitude.cell_numbers(), scheme.A.cell_numbers()
-                if own is None or modulus is None:
-                    parts.append(self._exponential(amplitude, terms))
-                else:
-                    relative.append(replace(terms, c=terms.c * own / modulus))
-        if sum(len(terms.c) for terms in relative):
-            parts.append(self._exponential(scheme.A, concatenated(relative)))
+                parts.append(self._general(GeneralKernel.of(space, B)))
+            sums += written or []
+        # Whatever is a multiple of A, cell by cell, goes into one recursion.
+        relative = []
+        for modulus, terms in (pair for pair in sums if len(pair[1].c)):
+            factors = np.ones((1, 1)) if modulus is scheme.A else modulus.share_of(scheme.A)
+            if factors is None:
+                parts.append(self._exponential(modulus, terms))
+            else:
+                relative.append(replace(terms, c=terms.c * factors))
+        if relative:
+            parts.append(self._exponential(scheme.A, merged(space.comm, relative)))
         return parts
 
     def _exponential(self, modulus: Coefficient, terms: Terms) -> History:
@@ -81,14 +91,16 @@ class _Choice:
             self._say(f"B does not compress to {self._tolerance:g}")
         return Sampled(kernel, self._grid, self._scheme.strains, compression)
 
-    def _unfitted(self, kernel: Kernel, mask: Array | None, reason: NotExponential) -> History:
+    def _unfitted(
+        self, kernel: Kernel, modulus: Coefficient, mask: Array | None, reason: NotExponential
+    ) -> History:
         """A user's K that real exponentials do not fit."""
         scheme, grid = self._scheme, self._grid
         scale = -np.ones((1, 1)) if mask is None or not len(mask) else -1.0 * mask[None]
         if grid.order == 2:
             self._say(str(reason))
             check_room(scheme.space, grid.horizon("a Kernel"), scheme.strains)
-            return Convolution(scheme.A, integrated(kernel, grid, scale), scheme.strains)
+            return Convolution(modulus, integrated(kernel, grid, scale), scheme.strains)
         try:
             kernel(0.0)
         except (ValueError, ArithmeticError):
@@ -99,7 +111,7 @@ class _Choice:
         def factors(t: Array, s: Array) -> Array:
             return np.asarray(kernel(np.maximum(t - s, 0)))[..., None]
 
-        return self._general(GeneralKernel(scheme.space, factors, [scheme.A.scaled(scale)]))
+        return self._general(GeneralKernel(scheme.space, factors, [modulus.scaled(scale)]))
 
     def _say(self, reason: str) -> None:
         if self._scheme.space.comm.rank == 0 and not self._full:

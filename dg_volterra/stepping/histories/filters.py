@@ -12,8 +12,9 @@ import numpy as np
 from ...base.arrays import Array
 from .history import Grid
 
-_EXTRA_DECAYS = np.array([0.125, -0.125])
-"""Order 4 needs Q's first two derivatives, and gets them from two more variables."""
+_EXTRA_DECAYS = np.array([0.4, 0.2])
+"""Order 4 gets Q's first two derivatives from two more variables. Smaller decays would be more
+accurate, but these keep the explicit step's limit for any Σg <= 1 and any x."""
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,8 @@
 
 from functools import partial
 
+from mpi4py import MPI
+
 import numpy as np
 
 from ...base.arrays import Array
@@ -20,7 +22,7 @@ from .history import Grid
 def named_terms(
     scheme: Discretisation, grid: Grid, tolerance: float, kernel: NamedKernel, mask: Array | None
 ) -> Terms:
-    """A named kernel's terms, relative to A, in the cells of `mask`. Collective."""
+    """The terms of a named kernel's −K, in the cells of `mask`. Collective."""
     msh, count = scheme.problem.mesh, len(scheme.space.degrees)
     cells = np.arange(count) if mask is None else np.flatnonzero(mask)
     T = grid.dt * grid.horizon(type(kernel).__name__) if kernel.needs_horizon else None
@@ -70,23 +72,26 @@ def written_terms(
     ]
 
 
-def overlaid(parts: list[Terms]) -> Terms:
-    """The terms of kernels whose cells, or components, do not overlap, in as few as will do."""
-    shape = np.broadcast_shapes(*(part.c.shape[1:] for part in parts))
-    c = np.zeros((max(len(part.c) for part in parts), *shape))
-    x = np.ones_like(c)
-    for part in parts:
-        c[: len(part.c)] += part.c
-        np.copyto(x[: len(part.c)], part.x, where=part.c != 0)
-    return Terms(c, x, np.zeros(len(c), dtype=bool))
+def merged(comm: MPI.Comm, parts: list[Terms]) -> Terms:
+    """All the terms, in as few as will do. Collective.
 
-
-def concatenated(parts: list[Terms]) -> Terms:
-    """All the terms."""
+    Terms of two parts share a variable if, wherever both act, they have the same rate.
+    """
     shape = np.broadcast_shapes(*(a.shape[1:] for part in parts for a in (part.c, part.x)))
-
-    def stack(arrays: list[Array]) -> Array:
-        return np.concatenate([np.broadcast_to(a, (len(a), *shape)) for a in arrays])
-
-    literal = np.concatenate([part.literal for part in parts])
-    return Terms(stack([part.c for part in parts]), stack([part.x for part in parts]), literal)
+    total = Terms(np.zeros((0, *shape)), np.zeros((0, *shape)), np.zeros(0, bool))
+    for part in parts:
+        c, x = (np.broadcast_to(a, (len(a), *shape)) for a in (part.c, part.x))
+        new, unused = np.ones(len(c), bool), np.ones(len(total.c), bool)
+        for j in range(len(c) if len(total.c) else 0):
+            same = np.isclose(total.x, x[j], rtol=1e-14, atol=0)
+            fits = ((total.c == 0) | (c[j] == 0) | same).all(axis=(1, 2))
+            fits &= unused & (total.literal == part.literal[j])
+            comm.Allreduce(MPI.IN_PLACE, fits, MPI.LAND)
+            if fits.any():
+                i = fits.argmax()
+                total.c[i] += c[j]
+                np.copyto(total.x[i], x[j], where=c[j] != 0)
+                new[j] = unused[i] = False
+        pairs = (total.c, c), (total.x, x), (total.literal, part.literal)
+        total = Terms(*(np.concatenate([old, own[new]]) for old, own in pairs))
+    return total

@@ -13,7 +13,7 @@ from ...base.arrays import Array
 from ...base.combine import Assignment, combine
 from ...space.coefficient import Coefficient
 from ...space.discretisation import Discretisation
-from ...space.matrices import Couplings, cell_matrix, product, sandwich
+from ...space.matrices import Couplings, FacetTerms, cell_matrix, product, sandwich
 from .linear import Linear, factorisation
 
 
@@ -28,6 +28,7 @@ class Assembled:
         self.scheme, self.material = scheme, scheme.A
         self.G, self.J, self.J1 = couplings.G, couplings.J, couplings.J1
         self.unit_mass = cell_matrix(Coefficient.by_cell(scheme.space, 1.0), scheme.strains)
+        self._driven = FacetTerms(scheme, scheme.boundary.driven)
         self._owned = ExitStack()
         for matrix in (self.G, self.J, self.J1, self.unit_mass):
             self._owned.callback(matrix.destroy)
@@ -58,6 +59,11 @@ class Assembled:
         self._factored[self.material] = linear
         return linear
 
+    def wall_terms(self, wall: Array) -> tuple[Array, Array]:
+        """What u on the driven boundary adds to G u, and what it takes from J u."""
+        terms, values = self._driven, wall.ravel() * self._driven.ds
+        return terms.wn.T @ values, terms.u.T @ (terms.C11 * values)
+
     def strain(self, weak: Array, z: Array | None = None) -> Array:
         """The Q for which M_W Q + J1 Z = `weak`."""
         weak = weak if z is None else weak - product(self.J1, z)
@@ -70,10 +76,13 @@ class Assembled:
         out: Array | None = None,
         q: Array | None = None,
         memory: Array | None = None,
+        wall: Array | None = None,
         lift: Array | None = None,
     ) -> None:
         """Fill `out` with K(u), or `q` with Q, or both. `lift` adds to G u."""
         weak, z = product(self.G, u), None
+        if wall is not None:
+            lift, pull = self.wall_terms(wall)
         if lift is not None:
             weak += lift
         if not self.scheme.flux.ldg:
@@ -88,6 +97,8 @@ class Assembled:
             if z is None:
                 z = self.material(strain) if memory is None else self.material(strain) + memory
             np.add(product(self.G, z, transposed=True), product(self.J, u), out=out)
+            if wall is not None:
+                out -= pull
 
     def accelerate(
         self,
@@ -98,10 +109,11 @@ class Assembled:
         *,
         q: Array | None = None,
         memory: Array | None = None,
+        wall: Array | None = None,
         then: Sequence[Assignment] = (),
     ) -> None:
         """Fill `out` with scale · M⁻¹ (load − K(u)), and carry out `then`."""
-        self(u, out=out, q=q, memory=memory)
+        self(u, out=out, q=q, memory=memory, wall=wall)
         force = self.scheme.mass.inverse(out if load is None else out - load)
         combine((out, (-scale, force)), *then)
 

@@ -71,7 +71,9 @@ def _needs_matrix(options: PetscOptions) -> str | None:
 
 def _iterates_well(scheme: Discretisation, shift: float) -> bool:
     space = scheme.space
-    ratio = (scheme.stiffness_diagonal() / scheme.mass.diagonal()).max(initial=0) / shift
+    ratio = (scheme.stiffness_diagonal() / scheme.mass.diagonal(scheme.components)).max(
+        initial=0
+    ) / shift
     return (
         space.comm.allreduce(ratio, MPI.MAX) <= STIFFEST
         or space.unknowns > LARGEST_FACTORISATION[space.dim]

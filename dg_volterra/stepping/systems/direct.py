@@ -1,16 +1,16 @@
 """The systems that assemble a matrix, and by default factor it."""
 
 import abc
-from collections.abc import Callable
 
 import numpy as np
+import scipy.sparse as sp
 from petsc4py import PETSc
 
 from ...base.arrays import Array
 from ...space.assembly import Assembly
 from ...space.coefficient import Coefficient
 from ...space.discretisation import Discretisation
-from ...space.matrices import cell_matrix, couplings, product, sandwich
+from ...space.matrices import cell_matrix, couplings, distributed, product, sandwich, widen
 from .assembled import Assembled
 from .linear import Linear, PetscOptions, factorisation, shell
 from .system import Equation
@@ -29,7 +29,7 @@ class Direct(abc.ABC):
     ) -> None:
         self.operator, self._shift, self._scheme = operator, equation.shift, operator.scheme
         self._current = operator.with_material(equation.material)
-        self._times: Callable[[Array], Array]
+        self._damping = equation.damping
         self._matrix = self._assemble()
         defaults, self._shell = factorisation(symmetric), None
         if "pc_type" in options and options["pc_type"] not in ("lu", "cholesky"):
@@ -71,11 +71,15 @@ class Direct(abc.ABC):
         *,
         base: Array | None = None,
         memory: Array | None = None,
+        wall: Array | None = None,
         q: Array | None = None,
         lift: Array | None = None,
     ) -> None:
         """As `System.solve`. `lift` adds to G u."""
         second = self._scheme.space.zeros(self._scheme.strains) if lift is None else lift
+        if wall is not None:
+            added, pull = self.operator.wall_terms(wall)
+            load, second = load + pull, second + added
         if base is not None:
             load, second = (
                 load - product(self.operator.J, base),
@@ -90,16 +94,32 @@ class Direct(abc.ABC):
             matrix.destroy()
         self.operator.close()
 
-    def _inertia(self) -> PETSc.Mat:
-        """shift · M + J."""
-        matrix = self.operator.J.copy()
-        matrix.axpy(self._shift, mass := cell_matrix(self._scheme.rho, 1))
-        mass.destroy()
+    def _corner(self, mass: PETSc.Mat | None = None) -> PETSc.Mat:
+        """shift · M + J, with the damping."""
+        space, n, matrix = self._scheme.space, self._scheme.components, self.operator.J.copy()
+        parts = [cell_matrix(self._scheme.rho, n) if mass is None else mass.copy()]
+        if self._damping is not None:
+            chosen = sp.eye_array(n * space.size, format="csr")[self._damping.index]
+            parts.append(
+                distributed(
+                    space, widen(space, (chosen.T @ self._damping.extra @ chosen).tocsr(), n), n
+                )
+            )
+        for part in parts:
+            matrix.axpy(self._shift, part)
+            part.destroy()
         return matrix
+
+    def _inertia(self, u: Array) -> Array:
+        """shift · M u, with the damping."""
+        out = self._shift * self._scheme.mass(u)
+        if self._damping is not None:
+            self._damping.add(self._shift, u, out)
+        return out
 
     def _first_row(self, u: Array, z: Array) -> Array:
         G, J = self.operator.G, self.operator.J
-        return self._shift * self._scheme.mass(u) + product(J, u) + product(G, z, transposed=True)
+        return self._inertia(u) + product(J, u) + product(G, z, transposed=True)
 
 
 def _joined(blocks: list[list[PETSc.Mat | None]]) -> PETSc.Mat:
@@ -125,7 +145,7 @@ class Condensed(Direct):
         space, strains = self._scheme.space, self._scheme.strains
         inverse = cell_matrix(Coefficient.by_cell(space, 1.0), strains, invert=True)
         inner = sandwich(inverse, cell_matrix(self._current.material, strains))
-        matrix, inertia = sandwich(self.operator.G, inner), self._inertia()
+        matrix, inertia = sandwich(self.operator.G, inner), self._corner()
         matrix.axpy(1, inertia)
         inverse.destroy()
         inertia.destroy()
@@ -133,7 +153,7 @@ class Condensed(Direct):
 
     def _multiply(self, x: Array, y: Array) -> None:
         self._current(x, out=y)
-        y += self._shift * self._scheme.mass(x)
+        y += self._inertia(x)
 
     def _solve(
         self, first: Array, second: Array, memory: Array | None, d: Array, q: Array | None
@@ -160,7 +180,7 @@ class Mixed(Direct):
     def _assemble(self) -> PETSc.Mat:
         G, corner = self.operator.G, self._current.compliance + self.operator.J1
         corner.scale(-1)
-        return _joined([[self._inertia(), G.transpose(PETSc.Mat())], [G.copy(), corner]])
+        return _joined([[self._corner(), G.transpose(PETSc.Mat())], [G.copy(), corner]])
 
     def _multiply(self, x: Array, y: Array) -> None:
         operator, (u, z) = self._current, np.split(x, [self._size])
@@ -199,14 +219,14 @@ class Monolithic(Direct):
         super().__init__(operator, equation, options, symmetric=False)
 
     def _assemble(self) -> PETSc.Mat:
-        G, J, J1, MW = self.operator.G, self.operator.J, self.operator.J1, self._MW
+        G, J1, MW = self.operator.G, self.operator.J1, self._MW
         # The material less A is the share of ℬ that acts on the unknown Q.
         modulus = cell_matrix(self._current.material + -1.0 * self._scheme.A, self._scheme.strains)
         modulus.axpy(1, self._A2)
         return _joined([
-            [self._shift * self._M + J, None,      G.transpose(PETSc.Mat())],
-            [-G,                        MW.copy(), J1.copy()],
-            [None,                      modulus,   -MW],
+            [self._corner(self._M), None,      G.transpose(PETSc.Mat())],
+            [-G,                    MW.copy(), J1.copy()],
+            [None,                  modulus,   -MW],
         ])  # fmt: skip
 
     def _split(self, x: Array) -> list[Array]:

@@ -20,11 +20,17 @@ class Krylov:
     name = "matrix-free"
 
     def __init__(self, scheme: Discretisation, equation: Equation, options: PetscOptions) -> None:
-        self._space, self._shift = scheme.space, equation.shift
+        self._space, self._shift, self._damping = scheme.space, equation.shift, equation.damping
         self.operator = MatrixFree(scheme)
         self.set_material(equation.material)
-        self._u, self._residual, self._correction = (scheme.space.zeros() for _ in range(3))
-        diagonal = equation.shift * scheme.mass.diagonal() + scheme.stiffness_diagonal()
+        self._u, self._residual, self._correction = (
+            scheme.space.zeros(scheme.components) for _ in range(3)
+        )
+        diagonal = (
+            equation.shift * scheme.mass.diagonal(scheme.components) + scheme.stiffness_diagonal()
+        )
+        if self._damping is not None:
+            diagonal[self._damping.index] += equation.shift * self._damping.extra.diagonal()
         self._matrix = shell(scheme.space.comm, len(diagonal), self._multiply, diagonal)
         defaults = {"ksp_type": "cg" if equation.symmetric else "gmres", "pc_type": "jacobi"}
         self.linear = Linear(self._matrix, self._matrix, defaults, options)
@@ -34,6 +40,8 @@ class Krylov:
 
     def _multiply(self, x: Array, y: Array) -> None:
         self._current(x, out=y, inertia=x, shift=self._shift)
+        if self._damping is not None:
+            self._damping.add(self._shift, x, y)
 
     def set_material(self, material: Coefficient) -> None:
         """Change the material."""
@@ -46,6 +54,7 @@ class Krylov:
         *,
         base: Array | None = None,
         memory: Array | None = None,
+        wall: Array | None = None,
         q: Array | None = None,
     ) -> None:
         """As `System.solve`."""
@@ -53,12 +62,14 @@ class Krylov:
         combine((u, (1, base), (1, d)))
         if self._scales:
             self.linear.ksp.atol = ACCURACY * math.sqrt(self._space.dot(u, u)) + 1e-300
-        self._current(u, out=residual, memory=memory, inertia=d, shift=self._shift)
+        self._current(u, out=residual, memory=memory, wall=wall, inertia=d, shift=self._shift)
+        if self._damping is not None:
+            self._damping.add(self._shift, d, residual)
         residual -= load
         self.linear(residual, correction)
         combine((d, (1, d), (-1, correction)), (u, (1, u), (-1, correction)))
         if q is not None:
-            self._current(u, q=q)
+            self._current(u, q=q, wall=wall)
 
     def close(self) -> None:
         """Free the PETSc objects."""

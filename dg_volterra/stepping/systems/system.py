@@ -5,6 +5,7 @@ from typing import Protocol
 
 from ...base.arrays import Array
 from ...space.coefficient import Coefficient
+from ...space.damping import Damping
 from ...space.operator import Operator
 from .linear import Linear
 
@@ -18,12 +19,14 @@ class Equation:
         material: The modulus in the first solve.
         varies: Whether later solves have others.
         symmetric: Whether all of them are symmetric.
+        damping: Its `extra` adds to M.
     """
 
     shift: float
     material: Coefficient
     varies: bool = False
     symmetric: bool = True
+    damping: Damping | None = None
 
 
 class System(Protocol):
@@ -46,6 +49,7 @@ class System(Protocol):
         *,
         base: Array | None = None,
         memory: Array | None = None,
+        wall: Array | None = None,
         q: Array | None = None,
     ) -> None:
         """Replace the guess in `d` by the solution, and fill `q` with its Q."""

@@ -1,0 +1,68 @@
+"""Boundary conditions. The part of the boundary that has none has u = 0.
+
+`where` is a facet tag, a group's name, a function of points, or a list of these. A function takes
+x of shape (3, n) to booleans, and selects the facets at all of whose vertices it holds. Only
+facets on the boundary count: a tag that also marks inner ones puts no wall there.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..base import checks
+
+SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
+
+
+@dataclass(frozen=True)
+class Dirichlet:
+    """u = value, which is a coefficient or a function from t to one. None is zero."""
+
+    where: Any
+    value: Any = None
+
+
+@dataclass(frozen=True)
+class Neumann:
+    """sigma·n = value, memory included: for a solid, the traction. None is a free surface.
+
+    The value is a coefficient or a function from t to one, and may hold `ufl.FacetNormal`.
+    """
+
+    where: Any
+    value: Any = None
+
+
+@dataclass(frozen=True)
+class Absorbing:
+    """sigma·n = −Z u_t, with the unrelaxed impedance Z: exact for waves that arrive head-on."""
+
+    where: Any
+
+
+@dataclass(frozen=True)
+class PML:
+    """A perfectly matched layer, inside the mesh, along sides of its bounding box.
+
+    Attributes:
+        width: Its thickness. A wavelength, and at least three cells, serve well.
+        sides: Among "xmin", "xmax", "ymin" and so on; None for all.
+        reflection: What the exact layer would return of a wave that arrives head-on.
+    """
+
+    width: float
+    sides: Sequence[str] | None = None
+    reflection: float = 1e-6
+
+    def __post_init__(self) -> None:
+        checks.positive("width", self.width)
+        checks.within("reflection", self.reflection, 1e-30, 0.5)
+        if self.sides is not None:
+            object.__setattr__(
+                self, "sides", (self.sides,) if isinstance(self.sides, str) else tuple(self.sides)
+            )
+            for side in self.sides or [None]:
+                checks.one_of("each of sides", side, SIDES)
+
+
+type Condition = Dirichlet | Neumann | Absorbing | PML

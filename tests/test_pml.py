@@ -1,0 +1,86 @@
+"""The perfectly matched layer, against the same run on a mesh too large for any echo."""
+
+import numpy as np
+import pytest
+import ufl
+from common import COMM, METHODS, box, name_of, shuffled
+from dolfinx import mesh
+
+import dg_volterra as dgv
+
+MEMORY = dgv.Prony([0.05, 0.05], [0.03, 0.3])
+
+
+def cube(cell, dim, half, h):
+    n = round(2 * half / h)
+    if dim == 1:
+        return mesh.create_interval(COMM, n, [-half, half])
+    make = mesh.create_rectangle if dim == 2 else mesh.create_box
+    return make(COMM, np.outer([-half, half], np.ones(dim)), [n] * dim, mesh.CellType[cell])
+
+
+def echo(cell, dim, method, degree, h=0.125, T=2.0, steps=400, B=MEMORY):
+    """The largest difference at the layer's edge, over the largest amplitude there."""
+    receivers = np.array([[0.49, 0.01, 0.01], [0.49, 0.3, 0.2], [0.49, 0.49, 0.49]])[:, :dim]
+    traces = []
+    for half, bcs in ((1.0, [dgv.PML(0.5)]), (0.5 + T / 2 + h, [])):
+        msh = cube(cell, dim, half, h)
+        x = ufl.SpatialCoordinate(msh)
+        problem = dgv.Problem(msh, B=B, u0=ufl.exp(-ufl.dot(x, x) / 0.15**2), bcs=bcs)
+        traces.append(
+            dgv.solve(
+                problem, degree=degree, T=T, steps=steps, method=method, receivers=receivers
+            ).traces
+        )
+    return (np.abs(traces[0] - traces[1]).max(axis=0) / np.abs(traces[1]).max(axis=0)).max()
+
+
+@pytest.mark.parametrize("method", METHODS, ids=name_of)
+@pytest.mark.parametrize(
+    "B", [None, MEMORY, lambda t, s: -ufl.cos(t - s)], ids=["none", "prony", "general"]
+)
+def test_little_returns_in_1d(method, B):
+    assert echo("interval", 1, method, 4, T=3.0, steps=600, B=B) < 1e-3
+
+
+@pytest.mark.parametrize("cell", ["triangle", "quadrilateral"])
+def test_little_returns_in_2d(cell):
+    assert echo(cell, 2, dgv.Explicit(), 4) < 1e-3
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("method", METHODS[:3], ids=name_of)
+def test_little_returns_with_the_other_steppers(method):
+    assert echo("quadrilateral", 2, method, 4, steps=600) < 1e-3
+
+
+@pytest.mark.long
+def test_little_returns_in_3d():
+    assert echo("hexahedron", 3, dgv.Explicit(), 4, h=0.125, T=1.75, steps=300) < 1e-3
+
+
+@pytest.mark.long
+@pytest.mark.serial
+@pytest.mark.parametrize(("cell", "B"), [("quadrilateral", MEMORY), ("triangle", None)])
+def test_stable_for_100_000_steps(cell, B):
+    msh = shuffled(cell, 10, bend=0.03)
+    x = ufl.SpatialCoordinate(msh) - ufl.as_vector([0.5, 0.5])
+    problem = dgv.Problem(msh, B=B, u0=ufl.exp(-ufl.dot(x, x) / 0.08**2), bcs=[dgv.PML(0.3)])
+    with dgv.Solver(problem, degree=2, method=dgv.Explicit()) as solver:
+        sizes = []
+        for _ in range(10):
+            for _ in range(10_000):
+                solver.step()
+            sizes.append(np.abs(solver.u.x.array).max())
+    assert max(sizes) < 1e-2
+    assert sizes[-1] <= sizes[4] * 1.01
+
+
+def test_what_it_cannot_match_is_refused():
+    msh = box("triangle", 4)
+    for A, message in (
+        (dgv.Isotropic(2, 1), "use Absorbing"),
+        ([[2, 1], [1, 2]], "scalar or diagonal"),
+    ):
+        with pytest.raises(NotImplementedError, match=message):
+            dgv.Solver(dgv.Problem(msh, A=A, bcs=[dgv.PML(0.2)]), degree=2, dt=0.1)
