@@ -70,7 +70,7 @@ options = {"steps": 100, "method": dgv.Implicit(system="condensed")}
 runs = {
     "uniform h, degree 2": [dgv.measure(example(msh), degree=2, **options) for msh in uniform],
     "uniform p, 48 cells": [
-        dgv.measure(example(uniform[2]), degree=p, **options) for p in range(1, 5 if quick else 11)
+        dgv.measure(example(uniform[2]), degree=p, **options) for p in range(1, 5 if quick else 9)
     ],
     "hp": [
         dgv.measure(example(msh), degree=lambda x, level=level: degrees(x, level), **options)

@@ -134,6 +134,34 @@ def test_the_energy_norm_of_the_error_in_a_zero_solution_is_the_solvers_energy(c
     )
 
 
+def test_a_solid():
+    """The stress is Hooke's, by hand, and the errors have the orders of a scalar problem."""
+    runs = []
+    for n in (4, 8):
+        msh = box("quadrilateral", n)
+        x, y = ufl.SpatialCoordinate(msh)
+        shape = ufl.as_vector([ufl.sin(x + 2 * y), ufl.exp(x * y)])
+
+        def u(t, shape=shape):
+            return (1 + t) * shape
+
+        A, B = dgv.Isotropic(3, 2), dgv.Isotropic(None, dgv.Prony(0.5, 1.0))
+        problem = dgv.manufactured(
+            msh, u, A=A, B=B, T=0.2, bcs=[dgv.Dirichlet(lambda x: x[0] < 2, u)]
+        )
+        runs.append(
+            dgv.measure(
+                problem, degree=2, steps=40, method=dgv.Implicit(start="ritz", system="condensed")
+            )
+        )
+    # The Prony term takes half of ∫ exp(s − t) (1 + s) ds = t from the shear.
+    strain, trace = ufl.sym(ufl.grad(shape)), ufl.div(shape) * ufl.Identity(2)
+    sigma = 1.2 * 3 * trace + (1.2 - 0.1) * 2 * 2 * (strain - trace / 3)
+    assert norm(msh, problem.exact(0.2)["sigma"] - sigma) < 1e-12
+    found = dgv.Study(runs).orders
+    assert found["u"][0] > 2.85 and min(found[name][0] for name in ("q", "sigma", "energy")) > 1.85
+
+
 def test_the_maximum_over_time():
     msh = box("interval", 3)
     problem, found = dgv.manufactured(msh, lambda t: ufl.sin(3 * t) * bump(msh)), []

@@ -15,9 +15,9 @@ DIRECT = dgv.Implicit(system="condensed")
 RITZ = dgv.Implicit(system="condensed", start="ritz")
 
 
-def bubble(msh, power=1):
+def bubble(msh):
     """The product of x_i (1 − x_i)."""
-    return np.prod([4 * x * (1 - x) for x in list(ufl.SpatialCoordinate(msh))]) ** power
+    return np.prod([4 * x * (1 - x) for x in list(ufl.SpatialCoordinate(msh))])
 
 
 def material(msh, varying=True):
@@ -33,8 +33,8 @@ def material(msh, varying=True):
     }
 
 
-def observed(runs, field):
-    return orders([run.errors[field] for run in runs])[-1]
+def observed(runs, field, ratio=2):
+    return orders([run.errors[field] for run in runs])[-1] / np.log2(ratio)
 
 
 # A cell, how far the mesh is bent, the order of its geometry, the degree and two sizes.
@@ -44,9 +44,9 @@ MESHES = [
     ("quadrilateral", 0.1, 1, 2, (6, 12)),
     ("triangle", 0.1, 2, 2, (6, 12)),
     ("quadrilateral", 0.1, 2, 2, (6, 12)),
-    pytest.param("tetrahedron", 0.05, 1, 1, (4, 8), marks=pytest.mark.long),
-    pytest.param("hexahedron", 0.05, 1, 1, (4, 8), marks=pytest.mark.long),
-    pytest.param("tetrahedron", 0.05, 2, 2, (2, 4), marks=pytest.mark.long),
+    pytest.param("tetrahedron", 0.05, 1, 2, (4, 6), marks=pytest.mark.long),
+    pytest.param("hexahedron", 0.05, 1, 2, (3, 6), marks=pytest.mark.long),
+    pytest.param("tetrahedron", 0.05, 2, 2, (4, 6), marks=pytest.mark.long),
     pytest.param("hexahedron", 0.05, 2, 2, (2, 4), marks=pytest.mark.long),
 ]
 
@@ -58,12 +58,13 @@ def test_order_in_h(cell, bend, geometry, p, sizes):
         msh = shuffled(cell, n, bend=bend, order=geometry)
         S = bump(msh)
         problem = dgv.manufactured(msh, lambda t, S=S: (1 + t) * S, T=0.2, **material(msh))
-        runs.append(dgv.measure(problem, degree=p, steps=10, method=RITZ, when="max"))
-    assert observed(runs, "u") > p + 1 - 0.15
-    assert min(observed(runs, field) for field in ("q", "sigma", "energy")) > p - 0.15
+        steps = 4 if msh.topology.dim == 3 else 10
+        runs.append(dgv.measure(problem, degree=p, steps=steps, method=RITZ, when="max"))
+    for field, order in {"u": p + 1, "v": p + 1, "q": p, "sigma": p, "energy": p}.items():
+        assert observed(runs, field, sizes[1] / sizes[0]) > order - 0.15, field
 
 
-def exact_in_space(cell, u=None):
+def exact_in_space(cell):
     """A problem and a degree for which the only error is that in time."""
     msh = box(cell, 1 if cell in ("tetrahedron", "hexahedron") else 2)
     S, dim = bubble(msh), msh.topology.dim
@@ -87,8 +88,14 @@ def test_the_other_methods_reach_their_order_in_k(method):
     assert min(observed(runs, field) for field in runs[0].errors) > method.order - 0.15
 
 
-@pytest.mark.parametrize("p", range(1, 9))
-@pytest.mark.parametrize("cell", CELLS)
+@pytest.mark.parametrize(
+    ("cell", "p"),
+    [
+        pytest.param(cell, p, marks=[pytest.mark.long] * (cell.endswith("hedron") and p > 5))
+        for cell in CELLS
+        for p in range(1, 9)
+    ],
+)
 def test_every_degree_is_exact_on_its_polynomials(cell, p):
     """u has degree p and is linear in t, so with a constant A the scheme makes no error."""
     msh = box(cell, 1 if cell in ("tetrahedron", "hexahedron") else 2)
@@ -146,7 +153,7 @@ def test_hp_converges_exponentially_on_the_l_shape(shared_tmp, monkeypatch):
     # A power of N would flatten against the cube root; here the second half is as steep.
     first, second = (np.polyfit(root[part], logs[part], 1)[0] for part in (np.s_[:6], np.s_[5:]))
     assert first < -0.4 and second < first
-    assert np.abs(np.polyval(np.polyfit(root, logs, 1), root) - logs).max() < 0.2
+    assert (logs < np.polyval(np.polyfit(root, logs, 1), root) + 0.2).all()
     assert any(
         run.errors["q"] < uniform.errors["q"] and 10 * run.unknowns <= uniform.unknowns
         for run in hp

@@ -130,8 +130,32 @@ def test_the_ritz_start_of_nothing_is_zero():
         assert not solver.u.x.array.any()
 
 
+@pytest.mark.partition
+@pytest.mark.parametrize("flux", [None, SKEW])
+def test_it_keeps_a_polynomial_displacement_under_mixed_conditions(flux):
+    msh = dgv.refine(box("triangle", 2), lambda x: x[0] + x[1] < 0.6)
+    x, y = ufl.SpatialCoordinate(msh)
+
+    def u(t):
+        return (1 + t) * ufl.as_vector([1 + x * y, x - y * y])
+
+    # The projection reads only the kind of each condition, not its value.
+    bcs = [
+        dgv.Dirichlet(lambda x: x[0] < 1e-9, u),
+        dgv.Dirichlet(lambda x: x[1] * (1 - x[1]) < 1e-9, u),
+        dgv.Neumann(lambda x: x[0] > 1 - 1e-9, None),
+    ]
+    B = dgv.Isotropic(dgv.Prony(0.2, 1.0), dgv.Prony(0.4, 0.3))
+    problem = dgv.manufactured(msh, u, A=dgv.Isotropic(3, 2), B=B, bcs=bcs)
+    found = dgv.ritz_volterra(problem, degree=2, t=1, steps=3, flux=flux)
+    assert max(dgv.errors(problem, found).values()) < 1e-11
+
+
 def test_bad_input():
     problem = example(msh := box("triangle", 2))
+    with pytest.raises(ValueError, match="given on some of the boundary"):
+        free = dgv.Problem(msh, bcs=[dgv.Neumann(lambda x: x[0] < 2, 0)])
+        dgv.ritz_volterra(free, bump(msh), degree=1)
     with pytest.raises(ValueError, match="give steps"):
         dgv.ritz_volterra(problem, degree=1, t=0.1)
     with pytest.raises(ValueError, match="t must lie in"):

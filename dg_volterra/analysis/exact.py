@@ -9,14 +9,16 @@ from dolfinx.mesh import MeshTags
 
 from ..base import checks
 from ..base.arrays import join
+from ..model.boundaries import PML
 from ..model.data import coefficient
 from ..model.problem import Problem
+from ..space.boundary import Boundary
 from ..space.facets import find_faces
 from ..space.reference import reference
 from ..symbolic.points import Points
 from ..symbolic.program import Program
 from ..symbolic.scalars import Expr, scalars
-from .memory import memory_integral, stress, tensor
+from .memory import memory_integral, tensor
 from .sampling import largest, some_points, some_times
 
 
@@ -30,11 +32,18 @@ class Exact:
 
     def __init__(self, problem: Problem, u: Any, T: float) -> None:
         self._problem, self.T = problem, T
-        u = coefficient(problem.mesh, "u", u, (problem.u0.ufl_shape,), (problem.t,))
+        u = coefficient(problem.mesh, "u", u, (problem.shape,), (problem.t,))
         if not ufl.domain.extract_domains(u):
             raise ValueError("u must depend on x: write it with ufl.SpatialCoordinate(mesh)")
-        q = ufl.sym(ufl.grad(u)) if u.ufl_shape else ufl.grad(u)
-        sigma = stress(problem.A, q) + memory_integral(problem, q, T)
+        if any(isinstance(bc, PML) for bc in problem.bcs):
+            raise NotImplementedError(
+                "a PML changes the equation, so it has no exact solution here"
+            )
+        basis = problem.kinematics
+        strain = basis.vector(ufl.grad(u))
+        q, sigma = map(
+            basis.tensor, (strain, problem.A * strain + memory_integral(problem, strain, T))
+        )
         self.fields = {"u": u, "v": ufl.diff(u, problem.t), "q": q, "sigma": sigma}
 
     def __call__(self, t: Any) -> dict[str, Expr]:
@@ -89,8 +98,7 @@ def manufactured(
     )
     problem.exact = Exact(problem, u, checks.positive("T", T))
     u, v, sigma = (problem.exact.fields[name] for name in ("u", "v", "sigma"))
-    if not bcs:
-        _check_boundary(problem, u, T)
+    _check_boundary(problem, u, T)
     problem.f = tensor(scalars(problem.rho * ufl.diff(v, problem.t) - ufl.div(sigma)))
     problem.u0, problem.u1 = problem.at(u, 0.0), problem.at(v, 0.0)
     return problem
@@ -109,10 +117,11 @@ def _check_boundary(problem: Problem, u: Expr, T: float) -> None:
     """Only the vertices are tried, since only they lie on a curved boundary. Collective."""
     msh, program, t = problem.mesh, Program(scalars(u)), some_times(T)
     faces, shape = find_faces(msh), reference(msh.topology.cell_name(), 1)
+    boundary = Boundary(problem, faces)
     edge = [
         Points(msh, cells, shape.vertices[corners]).values(program, t=t)
         for facet, corners in enumerate(shape.facet_vertices)
-        if len(cells := faces.cell[faces.boundary & (faces.facet == facet)])
+        if len(cells := faces.cell[boundary.fixed & ~boundary.driven & (faces.facet == facet)])
     ]
     found = largest(msh, np.nan_to_num(join(edge)))
     if found > 1e-6 * largest(msh, some_points(msh).values(program, t=t)):

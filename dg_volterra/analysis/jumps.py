@@ -20,7 +20,7 @@ class Jumps:
         everything = np.ones(len(faces.cell), dtype=bool)
         self._pieces = list(pieces(scheme, everything, faces.across(space.degrees)))
         # An interior piece is listed from both of its sides.
-        self._C11 = faces.least(flux.C11) * np.where(faces.boundary, 1, 0.5)
+        self._C11 = scheme.penalty * np.where(faces.boundary, 1, 0.5)
         self._C22 = faces.least(flux.C22) * np.where(faces.boundary, 0, 0.5)
 
     def __call__(self, u: fem.Function, sigma: fem.Function, t: float) -> float:

@@ -35,28 +35,24 @@ type Rule = Callable[[Expr, int], list[tuple[Expr, Expr]]]
 """From t and a number of points to pairs of a weight and a time s."""
 
 
-def stress(modulus: Expr, q: Expr) -> Expr:
-    """A modulus applied to a strain."""
-    if len(modulus.ufl_shape) < 4:
-        return modulus * q
-    i, j, k, m = ufl.indices(4)
-    return ufl.as_tensor(modulus[i, j, k, m] * q[k, m], (i, j))
-
-
 def tensor(components: Array) -> Expr:
     """The inverse of `scalars`."""
     return ufl.as_tensor(components.tolist()) if components.ndim else components.item()
 
 
 def memory_integral(problem: Problem, q: Expr, T: float) -> Expr:
-    """∫_0^t B(t, s) q(s) ds, to rounding for t <= T. `q` is in the problem's t. Collective."""
+    """∫_0^t B(t, s) q(s) ds, to rounding for t <= T. Collective.
+
+    `q` is in the problem's t, and in the basis of its kinematics.
+    """
     past, total = problem.at(q, problem.s), 0 * q
     if problem.B is not None:
-        total += _integral(problem, stress(problem.B, past), _plain, T)
-    for kernel, mask in problem.kernels:
-        inside = 1 if mask is None else cell_function(problem.mesh, mask.astype(float))
-        for rule in _rules(kernel):
-            total -= inside * _integral(problem, stress(problem.A, past), rule, T)
+        total += _integral(problem, problem.B * past, _plain, T)
+    for share in problem.kernels:
+        inside = 1 if share.mask is None else cell_function(problem.mesh, 1.0 * share.mask)
+        modulus = problem.A if share.modulus is None else share.modulus
+        for rule in _rules(share.kernel):
+            total -= inside * _integral(problem, modulus * past, rule, T)
     return total
 
 

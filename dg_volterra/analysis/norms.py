@@ -42,7 +42,12 @@ class Norms:
     def __init__(self, problem: Problem) -> None:
         self._exact, self._mesh = exact_of(problem), problem.mesh
         self.programs = {name: Program(scalars(e)) for name, e in self._exact.fields.items()}
-        self._weights = {"v": Program(scalars(problem.rho)), "q": Program(scalars(problem.A))}
+        # For each term of the energy: its coefficient, and the basis in which that is written.
+        basis = problem.kinematics
+        self._energy = {
+            "v": (Program(scalars(problem.rho)), np.eye(basis.components)),
+            "q": (Program(scalars(problem.A)), basis.table.reshape(basis.strains, -1)),
+        }
 
     def squares(self, fields: dict[str, fem.Function], t: float) -> dict[str, float]:
         """Each field's squared L2 error, and m(e_v, e_v) + 𝒜2(e_q, e_q) as "energy". Collective."""
@@ -61,9 +66,9 @@ class Norms:
                     e = points.leaf(field) - points.values(self.programs[name], t=t)
                     e = e.reshape(*dx.shape, -1)
                     totals[i] += np.einsum("cp,cpi,cpi->", dx, e, e)
-                    if name in self._weights:
-                        C, size = points.values(self._weights[name]), e.shape[-1]
-                        C = C[..., None, None] * np.eye(size) if C.ndim == 2 else C
-                        C = C.reshape(*C.shape[:2], size, size)
-                        totals[-1] += np.einsum("cp,cpi,cpi->", dx, e, (C @ e[..., None])[..., 0])
+                    if name in self._energy:
+                        coefficient, basis = self._energy[name]
+                        C, e = points.values(coefficient), e @ basis.T
+                        Ce = C[..., None] * e if C.ndim == 2 else (C @ e[..., None])[..., 0]
+                        totals[-1] += np.einsum("cp,cpi,cpi->", dx, e, Ce)
         return dict(zip([*fields, "energy"], msh.comm.allreduce(totals).tolist(), strict=True))

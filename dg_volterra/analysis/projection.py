@@ -57,5 +57,5 @@ def ritz_volterra(
     grid = Grid(t / steps, steps, 2, staggered=False) if t else Grid(1.0, 0, 2, staggered=False)
     U, Q, Z = project(scheme, exact.fields["u"], exact.fields["sigma"], grid, TOLERANCE)
     output = Output(scheme.space)
-    fields = {"u": U, "q": Q, "sigma": Z}
-    return Projection(t, *(output(n, f, exact.fields[n].ufl_shape) for n, f in fields.items()))
+    q, sigma = output("q", *scheme.tensor(Q)), output("sigma", *scheme.tensor(Z))
+    return Projection(t, output("u", U, problem.shape), q, sigma)

@@ -1,6 +1,7 @@
 """The extended mixed Ritz-Volterra projection: the scheme's three rows without u_tt."""
 
 from ..base.arrays import Array
+from ..base.parallel import everywhere
 from ..space.consistency import ExactData
 from ..space.discretisation import Discretisation
 from ..symbolic.scalars import Expr
@@ -27,6 +28,11 @@ def project(
         grid: The times at which the memory integral is sampled.
         tolerance: That of the history.
     """
+    if everywhere(scheme.space.comm, not scheme.boundary.fixed.any()):
+        raise ValueError(
+            "the Ritz-Volterra projection needs u to be given on some of the boundary; "
+            "without that, start from the L2 projection"
+        )
     data, space, steps = ExactData(scheme, u, sigma), scheme.space, grid.horizon("the projection")
     history = make_history(scheme, grid, False, tolerance) if steps else None
     system = direct_system(
@@ -34,7 +40,7 @@ def project(
         Equation(0.0, scheme.A, history is not None, history is None or history.symmetric),
         {},
     )
-    U, Q, memory = space.zeros(), space.zeros(scheme.strains), None
+    U, Q, memory = space.zeros(scheme.components), space.zeros(scheme.strains), None
 
     def solve(t: float) -> None:
         load, lift = data(t)
