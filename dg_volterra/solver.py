@@ -120,7 +120,7 @@ class Solver(Results):
                 self._log("restarted from %s at t = %g", restart, self.t)
             self._outputs.open(self, self._grid, stepper.count)
             failure.pop_all()
-        self._materials, self._load = Watch(problem.A, problem.rho, problem.B), Watch(problem.f)
+        self._materials, self._load = Watch(problem.A, problem.rho, problem.B), self._watch_load()
         self._seconds = {"setup_seconds": time.perf_counter() - began, "stepping_seconds": 0.0}
         self._log(
             "%(unknowns)d unknowns on %(ranks)d ranks, dt = %(dt)g; "
@@ -158,7 +158,8 @@ class Solver(Results):
         """Advance by `dt`. If that fails, it raises on every rank, and the state is kept.
 
         Then the receivers are sampled, any output that is due is written, and the callback runs.
-        The constants and functions in f may change between steps; those in A, B and rho may not.
+        The constants and functions in f and in the boundary values may change between steps;
+        those in A, B and rho may not.
         """
         stepper = self._stepper
         if stepper.count == self._grid.steps:
@@ -171,8 +172,11 @@ class Solver(Results):
                     "a constant or function in A, B or rho has changed since the Solver was made; "
                     "make a new Solver"
                 )
-            stepper.load, self._load = Load(stepper.scheme), Watch(self.problem.f)
+            stepper.load, self._load = Load(stepper.scheme), self._watch_load()
         self._advance()
+
+    def _watch_load(self) -> Watch:
+        return Watch(self.problem.f, *(getattr(bc, "value", None) for bc in self.problem.bcs))
 
     def _advance(self) -> None:
         stepper, began = self._stepper, time.perf_counter()

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import ufl
 from common import COMM, box, bump, shuffled
+from dolfinx import fem
 from PIL import Image
 
 import dg_volterra as dgv
@@ -32,7 +33,11 @@ def read_vtx(path, *names):
     with adios2.Stream(str(path), "r") as stream:
         for _ in stream.steps():
             blocks = []
-            for block in range(len(stream.engine.blocks_info("geometry", stream.current_step()))):
+            for block, info in enumerate(
+                stream.engine.blocks_info("geometry", stream.current_step())
+            ):
+                if info["Count"].startswith("0,"):
+                    continue
                 cells = stream.read("connectivity", block_id=block)[:, 1:]
                 blocks.append([stream.read(n, block_id=block)[cells] for n in ("geometry", *names)])
             steps.append(
@@ -167,6 +172,15 @@ def test_many_traces_plot_as_an_image():
     assert COMM.rank or (figure.axes[0].images[0].get_array() == solution.traces).all()
     with pytest.raises(ValueError, match="receivers="):
         run().plot_traces()
+
+
+def test_a_callback_may_change_the_boundary_values():
+    msh = box("triangle", 2)
+    pull = fem.Constant(msh, 1.0)
+    problem = dgv.Problem(msh, bcs=[dgv.Neumann(lambda x: np.full(x.shape[1], True), pull)])
+    solution = run(problem, callback=lambda solver: setattr(pull, "value", solver.t < 0.45))
+    momentum = COMM.allreduce(fem.assemble_scalar(fem.form(solution.v * ufl.dx)))
+    assert momentum == pytest.approx(4 * 0.5, rel=1e-11)
 
 
 def test_callback_progress_and_log(caplog, capsys):

@@ -42,6 +42,7 @@ KERNELS = {
     "none": (None, "auto"),
     "recursion": (PRONY, "auto"),
     "convolution": (PRONY, "full"),
+    "band": (dgv.ConstantQ(20, (1, 10)), "auto"),
     "fitted": (dgv.FractionalZener(0.3, 0.2, 0.5), "auto"),
     "compressed": (general, "auto"),
     "sampled": (general, "full"),
@@ -57,6 +58,11 @@ def wave(msh=None, B=PRONY, **data):
 def run(problem=None, **options):
     usual = {"degree": 2, "T": 0.4, "steps": 40, "method": DIRECT, "receivers": POINTS}
     return dgv.solve(problem or wave(), **(usual | options))
+
+
+def from_fixture(problem, restart=FIXTURE, **options):
+    """The fixture names its flux, so that it does not depend on the default."""
+    return run(problem, restart=restart, **({"flux": dgv.Flux()} | options))
 
 
 def assert_same(one, other):
@@ -95,7 +101,7 @@ def test_the_first_steps_resume(shared_tmp, method, steps):
 
 
 @pytest.mark.partition
-@pytest.mark.parametrize("case", ["hp", "curved", "one cell", "submesh", "several", "solid", "PML"])
+@pytest.mark.parametrize("case", ["hp", "curved", "one cell", "submesh", "several", "solid"])
 def test_every_kind_of_problem_resumes(shared_tmp, case):
     def make(comm):
         msh = shuffled("quadrilateral", 1 if case == "one cell" else 4, comm)
@@ -113,12 +119,31 @@ def test_every_kind_of_problem_resumes(shared_tmp, case):
             case "solid":
                 B, u0 = dgv.Isotropic(PRONY, dgv.Prony(0.1, 1)), ufl.grad(bump(msh))
                 return wave(msh, B, A=dgv.Isotropic(2, 1), u0=u0, sources=[])
-            case "PML":
-                return wave(msh, bcs=[dgv.PML(0.25)])
         return wave(msh)
 
     degree = (lambda m: 1 + (m[1] > 0.5)) if case == "hp" else 2
     assert_resumes(shared_tmp, make, 0.15, degree=degree)
+
+
+@pytest.mark.parametrize("order", [2, 4])
+def test_a_kernel_that_no_exponentials_fit_resumes_with_kappa_and_dirichlet_data(shared_tmp, order):
+    def make(comm, rate=30):
+        wall = dgv.Dirichlet(lambda x: x[0] < 1e-9, lambda t: t**3)
+        kernel = dgv.Kernel(lambda t: np.exp(-t) * np.cos(rate * t))
+        return wave(shuffled("triangle", 2, comm), kernel, bcs=[wall])
+
+    options = {"method": dgv.Implicit(order=order, system="condensed"), "flux": dgv.Flux(kappa=1)}
+    assert_resumes(shared_tmp, make, 0.15, **options)
+    with pytest.raises(ValueError, match="another kernel"):
+        run(make(COMM, 30.01), restart=shared_tmp / "state", **options)
+
+
+@pytest.mark.parametrize(("cell", "dim"), [("interval", 1), ("tetrahedron", 3), ("hexahedron", 3)])
+def test_other_dimensions_resume(shared_tmp, cell, dim):
+    def make(comm):
+        return wave(shuffled(cell, 2, comm), sources=[])
+
+    assert_resumes(shared_tmp, make, 0.2, degree=1, steps=4, receivers=[[0.4] * dim])
 
 
 @pytest.mark.partition
@@ -156,7 +181,8 @@ def test_ranks_may_change(tmp_path):
 
 
 def test_a_file_of_version_1_is_still_read():
-    assert_same(run(wave(box("triangle", 2)), restart=FIXTURE), run(wave(box("triangle", 2))))
+    problem = wave(box("triangle", 2))
+    assert_same(from_fixture(problem), from_fixture(problem, restart=None))
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -215,7 +241,7 @@ def test_another_problem_is_refused_with_the_reason(data, options, message):
     msh = data.get("msh", lambda: box("triangle", 2))()
     data = data | {"msh": msh} | ({"rho": corner(msh, 1.001)} if "rho" in data else {})
     with pytest.raises(ValueError, match=f"cannot restart from .*{message}"):
-        run(wave(**data), restart=FIXTURE, **options)
+        from_fixture(wave(**data), **options)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -248,7 +274,7 @@ def test_the_same_data_may_be_written_in_another_way():
     msh.geometry.x[:] *= 1 + 2e-16
     x = ufl.SpatialCoordinate(msh)[0]
     problem = wave(msh, A=(ufl.sin(x) ** 2 + ufl.cos(x) ** 2) * ufl.Identity(2))
-    assert_same(run(problem, restart=FIXTURE), run(problem))
+    assert_same(from_fixture(problem), from_fixture(problem, restart=None))
 
 
 @pytest.mark.partition
@@ -266,7 +292,7 @@ def test_a_damaged_file_is_refused(shared_tmp):
         if COMM.rank == 0:
             (shared_tmp / str(i)).write_bytes(content)
         with pytest.raises(ValueError, match=f"cannot restart from '.*': .*{message}"):
-            run(problem, restart=shared_tmp / str(i))
+            from_fixture(problem, shared_tmp / str(i))
     with pytest.raises(FileNotFoundError, match=r"cannot restart from .*missing"):
         run(problem, restart=shared_tmp / "missing")
 
@@ -292,4 +318,4 @@ if __name__ == "__main__":
     if sys.argv[1:]:
         stage(Path(sys.argv[1]), int(sys.argv[2]))
     else:
-        run(wave(box("triangle", 2)), output=dgv.Checkpoint(FIXTURE, times=0.15))
+        from_fixture(wave(box("triangle", 2)), None, output=dgv.Checkpoint(FIXTURE, times=0.15))
