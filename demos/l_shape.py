@@ -66,7 +66,7 @@ for _ in range(3 if quick else 5):
     uniform.append(dgv.refine(uniform[-1], lambda x: distance(x) > 0))
 
 # The step is far longer than the smallest cells, which calls for a direct solver.
-options = {"steps": 100, "method": dgv.Implicit(system="condensed")}
+options = {"steps": 100, "flux": dgv.Flux(), "method": dgv.Implicit(system="condensed")}
 runs = {
     "uniform h, degree 2": [dgv.measure(example(msh), degree=2, **options) for msh in uniform],
     "uniform p, 48 cells": [
