@@ -86,7 +86,7 @@ def test_a_source_counts_once_on_any_partition(cell, spot):
 def test_a_source_on_a_line_sends_its_integral_both_ways_at_order_four(method):
     times, errors = np.linspace(0, 0.4, 401), []
     source = dgv.PointSource(0.5, (times, dgv.ricker(8, 0.2)(times)))
-    for n in (200, 400):
+    for n in (400, 800):
         problem = dgv.Problem(box("interval", n), A=0.25, sources=[source])
         run = dgv.solve(problem, degree=2, T=0.8, steps=2 * n, method=method, receivers=[0.3, 0.6])
         late = run.times[:, None] - 0.2 - np.array([0.4, 0.2])
