@@ -69,8 +69,8 @@ def smooth(msh):
 @pytest.mark.parametrize(
     ("cell", "sizes"),
     [
-        ("triangle", (6, 12)),
-        ("quadrilateral", (6, 12)),
+        ("triangle", (6, 24)),
+        ("quadrilateral", (6, 24)),
         pytest.param("tetrahedron", (3, 6), marks=pytest.mark.long),
         ("hexahedron", (3, 6)),
     ],
@@ -86,7 +86,7 @@ def test_order_in_space(cell, sizes):
             [norm(msh, d, 8) for d in (found.u - u, found.q - strain(u), found.sigma - stress(0.3))]
         )
     assert found.stats["system"] == "matrix-free"
-    assert (orders(errors) > [2.8, 1.8, 1.8]).all()
+    assert (orders(errors) / np.log2(sizes[1] / sizes[0]) > [2.8, 1.8, 1.8]).all()
 
 
 @pytest.mark.parametrize("method", METHODS, ids=name_of)

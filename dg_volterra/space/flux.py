@@ -40,6 +40,11 @@ class Flux:
             object.__setattr__(self, "C12", tuple(checks.real("C12", x) for x in entries))
 
 
+DEFAULT = Flux(zeta=0.25)
+"""A smaller zeta lets spurious modes in among the resolved ones, and a larger one shortens the
+explicit step. `benchmarks/flux.py` measures both."""
+
+
 @dataclass(frozen=True)
 class Stabilisation:
     """A flux on a mesh. `C11` and `C22` hold each owned cell's value; a facet takes the least."""
@@ -51,10 +56,10 @@ class Stabilisation:
 
     @classmethod
     def of(cls, flux: Flux | None, size: Array, modulus: Array, dim: int) -> "Stabilisation":
-        """The values for cells whose h/p² is `size`. No flux means `Flux()` times the modulus."""
+        """The values for cells whose h/p² is `size`. No flux means `DEFAULT` times the modulus."""
         if not isinstance(flux, Flux | None):
             raise TypeError(f"flux must be a Flux or None, got {flux!r}")
-        scale, flux = (modulus, Flux()) if flux is None else (1.0, flux)
+        scale, flux = (modulus, DEFAULT) if flux is None else (1.0, flux)
         C12 = np.zeros(dim) if flux.C12 is None else np.array(flux.C12)
         if C12.shape != (dim,):
             raise ValueError(f"C12 must have {dim} components on this mesh, got {flux.C12}")

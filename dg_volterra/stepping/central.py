@@ -183,16 +183,21 @@ class Fourth(Central):
 
     def start(self, u: Array, v: Array) -> None:
         self.u, self._d, k = u, v, self.dt
-        (a, half, _), middle = self._a, self._next
+        (a, half, spare), middle = self._a, self._next
         self._open(u, a, 0)
         v *= k
         combine((middle, (1, u), (0.5, v), (0.125, a)))
         if self._damped is not None:
-            self._damped.lessen(change := v + a / 2)
-            middle[self._damped.index] = (u + change / 2)[self._damped.index]
-        rate = None if self.history is None else self._strain_of(v, (-3, 0), (4, k / 2), (-1, k))
-        self._open(middle, half, k / 2, rate)
+            self._damped.lessen(ahead := v + a / 2)
+            middle[self._damped.index] = (u + ahead / 2)[self._damped.index]
+        change = None
         if self.history is not None:
+            combine((spare, (2, middle), (-2, u)))
+            change = self._strain_of(spare, (-2, 0), (2, k / 2))
+        self._open(middle, half, k / 2, change)
+        del change
+        if self.history is not None:
+            rate = self._strain_of(v, (-3, 0), (4, k / 2), (-1, k))
             self.history.start(self._strain_of(u, (1, 0)), rate)
 
     def step(self) -> None:
@@ -306,9 +311,15 @@ class Filtered(Fourth):
         )
 
     def _smooth(self, change: Array) -> None:
-        """3 y² − 2 y³ is 1 to order 4. It leaves the stiff modes what the data's change asks."""
+        """Times 3 y² − 2 y³, which is 1 to order 4, it is bounded in the stiff modes.
+
+        They still follow the data's change, and a term of order 6 starts them on their cosine.
+        """
         ends = (-1, 0), (1, self.dt)
         self.load(load := self._zeros(), *ends)
         smoothed = partial(self._filter, load=load, wall=self.load.wall(*ends))
         twice = smoothed(smoothed(change))
-        combine((change, (3, twice), (-2, smoothed(twice))))
+        cosine = 7 / 3 * self.BETA * self._filter(self._a[0])
+        for _ in range(2):
+            cosine -= self._filter(cosine)
+        combine((change, (3, twice), (-2, smoothed(twice)), (1, cosine)))

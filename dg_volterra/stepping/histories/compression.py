@@ -33,7 +33,7 @@ class Compression:
     def __init__(self, kernel: GeneralKernel, grid: Grid, steps: int, tolerance: float) -> None:
         self._kernel, self._dt, self._steps, self._tolerance = kernel, grid.dt, steps, tolerance
         self._offset = 0.5 if grid.staggered else 0.0
-        self._probes, self._points = 48, kernel.points[:, :0]
+        self._probes, self._points = 48 if steps > 8 * BLOCK else steps, kernel.points[:, :0]
 
     @classmethod
     def plan(cls, kernel: GeneralKernel, grid: Grid, tolerance: float) -> Self | None:
@@ -51,8 +51,8 @@ class Compression:
         plan._points = plan._telling(np.hstack(comm.allgather(own)))
         passed = plan._points.shape[1] <= 64
         with together(comm):
-            for n in sorted({min(steps, 4 * BLOCK), steps // 8, steps // 2, 7 * steps // 8}):
-                while passed and n >= 4 * BLOCK and (verdict := plan._trial(n)) is not True:
+            for n in sorted({4 * BLOCK, 4 * BLOCK + 7, steps // 8, steps // 2, 7 * steps // 8}):
+                while passed and 4 * BLOCK <= n < steps and (verdict := plan._trial(n)) is not True:
                     plan._probes *= 2
                     passed = verdict is False and plan._probes <= 1536
         return plan if everywhere(comm, passed) else None
@@ -117,10 +117,10 @@ class Compression:
         if span <= self._probes:
             ahead = np.arange(1, span + 1)
         else:
+            # Some probes move with n, for features at a lag; the rest stay, for those at a time.
             even = np.linspace(0, 1, self._probes // 2)
-            ahead = np.unique(
-                np.round(join([span**even, 1 + (span - 1) * np.sin(np.pi / 2 * even) ** 2]))
-            )
+            fixed = self._steps * np.sin(np.pi / 2 * even) ** 2 - n
+            ahead = np.unique(np.round(join([span**even, span * even[::2], fixed]).clip(min=1)))
         values, sizes = self._values(n + ahead, s, weights)
         sizes = np.maximum(sizes, max(sizes[:1].sum(), 1e-300))
         matrix = (values / sizes[:, None, None]).reshape(-1, len(s))

@@ -1,0 +1,77 @@
+"""Results do not depend on how the mesh is shared out."""
+
+from mpi4py import MPI
+
+import pytest
+import ufl
+from common import COMM, METHODS, SYSTEMS, box, bump, distance, name_of, shuffled, side
+
+import dg_volterra as dgv
+
+pytestmark = pytest.mark.partition
+WAYS = [dgv.Implicit(system=system) for system in SYSTEMS] + METHODS[1:]
+
+
+def solve(msh, method, degree=2, bcs=()):
+    x = ufl.SpatialCoordinate(msh)
+    A = ufl.conditional(x[0] < 0.5, 1.0, 100.0)
+    problem = dgv.Problem(msh, A=A, B=dgv.Prony(0.3, 0.1 + x[0]), f=x[0], u0=bump(msh), bcs=bcs)
+    flux, steps = (
+        dgv.Flux(C12=(0.3, 0.2)[: len(x)]),
+        10 if isinstance(method, dgv.Implicit) else None,
+    )
+    return dgv.solve(problem, degree=degree, T=0.02, steps=steps, flux=flux, method=method)
+
+
+@pytest.mark.parametrize("method", WAYS, ids=name_of)
+@pytest.mark.parametrize("cell", ["triangle", "quadrilateral"])
+def test_any_partition_and_numbering(cell, method):
+    steps = dgv.Implicit if isinstance(method, dgv.Implicit) else None
+    alone, shared = (
+        solve(shuffled(cell, 6, MPI.COMM_SELF), method),
+        solve(shuffled(cell, 6), method),
+    )
+    assert distance(shared, alone) < 1e-10
+    if steps:
+        # The rules on triangles are symmetric, so even the order of the corners does not matter.
+        assert distance(solve(shuffled(cell, 6, seed=1), method), alone) < 1e-10
+
+
+@pytest.mark.parametrize("method", WAYS, ids=name_of)
+def test_hanging_facets_between_ranks(method):
+    def run(comm):
+        msh = dgv.refine(
+            dgv.refine(box("quadrilateral", 2, comm), lambda x: x[0] < 0.5), lambda x: x[0] < 0.5
+        )
+        bcs = [
+            dgv.Absorbing(side(1, 0)),
+            dgv.Dirichlet(side(0, 1), lambda t: t),
+            dgv.PML(0.2, "xmin"),
+        ]
+        return solve(msh, method, lambda x: 1 + (x[1] > 0.5), bcs)
+
+    assert distance(run(COMM), run(MPI.COMM_SELF)) < 1e-10
+
+
+@pytest.mark.parametrize("method", WAYS, ids=name_of)
+@pytest.mark.parametrize(("cell", "n"), [("quadrilateral", 1), ("triangle", 1), ("interval", 1)])
+def test_more_ranks_than_cells(cell, n, method):
+    bcs = [dgv.Absorbing(side(0, 0)), dgv.Neumann(side(0, 1), lambda t: t)]
+    assert (
+        distance(
+            *(solve(shuffled(cell, n, comm), method, bcs=bcs) for comm in (COMM, MPI.COMM_SELF))
+        )
+        < 1e-10
+    )
+
+
+@pytest.mark.parametrize("method", WAYS, ids=name_of)
+def test_a_mesh_without_ghost_cells(method):
+    msh = box("triangle", 4, ghosts=False)
+    if COMM.size > 1 and method is WAYS[0]:
+        with pytest.raises(ValueError, match=r"GhostMode\.shared_facet"):
+            solve(msh, method)
+    else:
+        assert (
+            distance(solve(msh, method), solve(box("triangle", 4, MPI.COMM_SELF), method)) < 1e-10
+        )
