@@ -1,0 +1,169 @@
+"""Every demo runs on two ranks, draws its picture and prints a number that is right."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.interpolate import CubicSpline
+
+pytestmark = pytest.mark.serial
+
+DEMOS = Path(__file__).parents[1] / "demos"
+MODULES = {"exact"}  # What the demos import.
+QUICK = {"paper_example", "two_materials"}
+
+
+def run(folder, name, *arguments, ranks=2):
+    """What a demo prints, when it runs in the folder."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+    mpirun = shutil.which("mpirun", path=path)
+    if ranks > 1 and not mpirun:
+        pytest.skip("mpirun is not on the PATH")
+    launcher = [mpirun, "-n", str(ranks)] if ranks > 1 else []
+    result = subprocess.run(
+        [*launcher, sys.executable, DEMOS / f"{name}.py", *arguments],
+        cwd=folder,
+        # os.environ is from before MPI started. What MPI has added would mislead the child's MPI.
+        env=os.environ | {"MPIEXEC_TIMEOUT": "500"},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def number(text, label):
+    """The number after a label, which one rank alone must have printed."""
+    found = re.findall(re.escape(label) + r"\s*(-?\d+\.?\d*(?:e[-+]?\d+)?)", text)
+    assert len(found) == 1, f"expected {label!r} once in:\n{text}"
+    return float(found[0])
+
+
+def paper_example(text):
+    assert number(text, "order in u:") == approx(3, abs=0.15)
+    assert number(text, "order in sigma:") == approx(2, abs=0.15)
+    assert number(text, "ranks:") == 2
+
+
+def paper_tables(text):
+    # The meshes are coarse, and the predicted orders lie a half apart.
+    assert number(text, "least margin over the predicted order:") > -0.25
+
+
+def l_shape(text):
+    assert number(text, "with b =") > 0.3
+    assert number(text, "against uniform degree 2:") > 2
+
+
+def two_materials(text):
+    # A straight ray runs for 0.469 at speed 1 and 0.469 at speed 0.6. In 2D the peak comes a tenth
+    # of a period after the wavelet's own.
+    f0 = 0.905
+    assert number(text, "peak at the receiver:") > 0
+    assert number(text, "at t =") == approx(1.3 / f0 + 0.469 + 0.469 / 0.6, abs=0.05 / f0)
+
+
+def history_cost(text):
+    assert 0 < number(text, "fields:") <= 80
+
+
+def viscoacoustic(text):
+    assert number(text, "misfit:") < 1e-4
+
+
+def viscoelastic(text):
+    assert number(text, "misfit in ux:") < 4e-4
+    assert number(text, "misfit in uy:") < 4e-4
+
+
+def layered(text):
+    assert number(text, "speed of the direct wave:") == approx(1000, rel=0.02)
+
+
+def polymer_pulse(text):
+    assert number(text, ", fit:") < 0.26
+    assert number(text, "misfit:") < 1e-3
+
+
+def ring_down(text):
+    # Euler and Bernoulli's cantilever, with the modulus of plane strain.
+    beam = 1.875104**2 / 0.1**2 * 0.004 * np.sqrt(3e9 / (1 - 0.35**2) / (12 * 1200))
+    assert number(text, "elastic frequency:") == approx(beam / (2 * np.pi), rel=2e-3)
+    # The root of z² + ω₀² M(z), by fixed-point iteration.
+    g, tau, z = np.array([0.08, 0.08, 0.1]), np.array([2e-4, 2e-3, 2e-2]), 1j * beam
+    for _ in range(30):
+        z = 1j * beam * np.sqrt(1 - np.sum(g / (1 + tau * z)))
+    assert number(text, "damped frequency:") == approx(z.imag / (2 * np.pi), rel=2e-3)
+    assert number(text, "decay rate:") == approx(-z.real, rel=5e-3)
+
+
+CHECKS = {
+    check.__name__: check
+    for check in (
+        paper_example,
+        paper_tables,
+        l_shape,
+        two_materials,
+        history_cost,
+        viscoacoustic,
+        viscoelastic,
+        layered,
+        polymer_pulse,
+        ring_down,
+    )
+}
+
+
+def test_every_demo_has_a_check():
+    assert {file.stem for file in DEMOS.glob("*.py")} - MODULES == set(CHECKS)
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=() if name in QUICK else pytest.mark.long) for name in CHECKS]
+)
+def test_demo(name, tmp_path):
+    CHECKS[name](run(tmp_path, name, "--quick"))
+    pictures = list(tmp_path.glob("output/*.png"))
+    assert pictures and all(file.stat().st_size > 10_000 for file in pictures)
+
+
+def misfit(traces, column, reference, delay, duration):
+    """The relative L2 error at the times of one of SPECFEM2D's files, which start at the delay."""
+    ours, theirs = np.genfromtxt(traces, delimiter=",", names=True), np.loadtxt(reference)
+    assert ours["t"][-1] == approx(delay + duration)
+    t, exact = theirs[theirs[:, 0] <= duration].T
+    computed = CubicSpline(ours["t"], ours[column])(t + delay)
+    error = np.linalg.norm(computed - exact) / np.linalg.norm(exact)
+    print(f"misfit to {reference.name}: {error:.2e}")
+    return error
+
+
+@pytest.mark.long
+def test_viscoacoustic_matches_specfem2d(tmp_path, data):
+    viscoacoustic(run(tmp_path, "viscoacoustic"))
+    file = data / "seismograms/pressure_time_analytical_solution_viscoacoustic_800.dat"
+    assert misfit(tmp_path / "output/viscoacoustic.csv", "u_0", file, 1.2 / 50, 0.6) < 1e-4
+
+
+@pytest.mark.long
+def test_viscoelastic_matches_specfem2d(tmp_path, data):
+    viscoelastic(run(tmp_path, "viscoelastic"))
+    for column, name in (("ux_0", "Ux"), ("uy_0", "Uz")):
+        file = data / f"seismograms/{name}_time_analytical_solution_viscoelastic.dat"
+        assert misfit(tmp_path / "output/viscoelastic.csv", column, file, 1.2 / 18, 0.49) < 4e-4
+
+
+@pytest.mark.long
+def test_pulse_through_a_measured_polymer_without_mpirun(tmp_path, data):
+    text = run(tmp_path, "polymer_pulse", data / "materials/pyvisco_time_user_master.csv", ranks=1)
+    polymer_pulse(text)
+    assert "synthetic" not in text
+    assert number(text, "E(0) =") == approx(1714, rel=0.02)  # The file's first value, in MPa.
