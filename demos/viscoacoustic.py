@@ -52,7 +52,7 @@ problem = dgv.Problem(
     sources=[dgv.PointSource((0, 0), (samples, amplitude))],
 )
 
-# Left to itself the method takes a step near its stability limit. Five digits need a shorter one.
+# Left to itself the method takes a step near its stability limit. For 1e-4 we need a shorter one.
 steps = round(T / 2.2e-4)
 solution = dgv.solve(
     problem, degree=8, T=T, steps=steps, method=dgv.Explicit(), receivers=[(distance, 0)]
