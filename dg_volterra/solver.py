@@ -269,7 +269,7 @@ class Solver(Results):
             "system": plan.path,
             "history": stepper.history.name if stepper.history else "none",
             "history_fields": stepper.history.fields if stepper.history else 0,
-            "unknowns": stepper.scheme.space.unknowns,
+            "unknowns": stepper.scheme.space.unknowns * stepper.scheme.components,
             "ranks": self._comm.size,
             "steps": stepper.count,
             "dt": self.dt,

@@ -18,6 +18,7 @@ from .arrays import Array
 from .cache import cache_folder, locked
 
 _SHARED = Path(__file__).parent
+_view = ctypes.c_char.from_buffer
 _FLAGS = ["-std=gnu11", "-O2", "-ffp-contract=fast", "-fPIC", "-shared"]
 
 
@@ -95,4 +96,9 @@ def _compile(command: list[str], source: Path, header: str, library: Path) -> No
 
 def address(array: Array | None) -> int:
     """Where a contiguous array starts, or 0 for None. The caller keeps the array alive."""
-    return 0 if array is None else array.__array_interface__["data"][0]
+    if array is None:
+        return 0
+    try:
+        return ctypes.addressof(_view(array))  # Several times faster than NumPy's ways.
+    except (TypeError, ValueError):
+        return array.ctypes.data

@@ -1,7 +1,7 @@
-/* Memory variables: each is the strain's past, filtered by v <- decay v + q. */
+/* Memory variables. The first is the memory term itself; the others filter the past of q. */
 #include "vectors.h"
 
-/* What one term does in one component of a batch of cells. */
+/* For one component of a batch of cells. In the first term, `decay` is q's weight in the sum. */
 struct term {
     vec decay, weight;
 };
@@ -11,18 +11,21 @@ struct relaxation {
     int64_t terms, stride; /* A term's variables lie `stride` after the one before. */
 };
 
-/* On n values from `at` on: sum += the weighted variables, which then take in q if `push`. */
-INLINE void relax_block(int n, const struct relaxation *r, const struct term *table, int64_t at,
-                        int push, const vec *q, vec *sum)
+/* Take in n <= 8 values of q: the first variable becomes the weighted sum of q and of them all,
+ * and each of the others decay v + q. */
+INLINE void push(int n, vec *first, int64_t terms, int64_t stride, const struct term *table,
+                 const vec *q)
 {
-    vec *v = r->variables + at;
-    FOR(t, r->terms) {
-        const struct term term = table[t];
+    vec sum[8], *v = first;
+    UNROLLED(i, n) sum[i] = table->decay * q[i] + table->weight * first[i];
+    FOR(t, terms - 1) {
+        const struct term term = table[t + 1];
+        v += stride;
         UNROLLED(i, n) {
             const vec old = v[i];
             sum[i] += term.weight * old;
-            if (push) v[i] = term.decay * old + q[i];
+            v[i] = term.decay * old + q[i];
         }
-        v += r->stride;
     }
+    UNROLLED(i, n) first[i] = sum[i];
 }

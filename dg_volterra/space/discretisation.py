@@ -26,6 +26,8 @@ class Discretisation:
         strains: The number of components of q and sigma.
         components: That of u.
         penalty: C11 on each of the `faces`; zero on the free boundary.
+        mortar: Which of the `faces` lie between cells of different degree or size.
+        border: Which owned cells have such a face, or one with another rank.
         A: The modulus.
         mass: The form m.
         unit_mass: The form 𝒜, for each component.
@@ -38,7 +40,11 @@ class Discretisation:
         self.problem, self.given_flux, msh = problem, flux, problem.mesh
         self.layer, self.faces = Layer(problem), find_faces(msh)
         self.boundary = Boundary(problem, self.faces)
-        self.space = space = Space(msh, cell_degrees(msh, degree), lanes, self.layer.cells)
+        degrees, faces = cell_degrees(msh, degree), self.faces
+        self.mortar = faces.hanging | (degrees[faces.cell] != faces.across(degrees))
+        self.border = np.zeros(len(degrees), dtype=bool)
+        self.border[faces.cell[self.mortar | (faces.neighbour < 0)]] = True
+        self.space = space = Space(msh, degrees, lanes, self.layer.cells, self.border)
         self.strains, self.components = problem.kinematics.strains, problem.kinematics.components
         self.A = Coefficient.of(space, "A", problem.A)
         self.A.require(symmetric, "A must be symmetric")

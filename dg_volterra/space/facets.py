@@ -23,6 +23,7 @@ class Faces:
         cell: The owned cell.
         facet: Its local facet.
         boundary: Whether nothing lies across. If so, the cell is listed as its own neighbour.
+        neighbour: The cell across, or −1 if another rank owns it.
         other_facet: The neighbour's local facet.
         mine: The affine map from the piece's coordinates to the facet's; see `mapped`.
         theirs: The same, to the coordinates of the neighbour's facet.
@@ -34,6 +35,7 @@ class Faces:
     cell: Array
     facet: Array
     boundary: Array
+    neighbour: Array
     other_facet: Array
     mine: Array
     theirs: Array
@@ -138,6 +140,9 @@ def find_faces(msh: TaggedMesh) -> Faces:
         cell=cell,
         facet=facet,
         boundary=this == that,
+        neighbour=np.where(
+            (first <= that) & (that < first + len(keys)), (that - first) // count, -1
+        ),
         other_facet=that % count,
         mine=np.linalg.solve(my_frames, piece),
         theirs=np.linalg.solve(their_frames, piece),

@@ -43,7 +43,10 @@ class Operator(Protocol):
         wall: Array | None = None,
         then: Sequence[Assignment] = (),
     ) -> None:
-        """Fill `out` with scale · M⁻¹ (load − K(u)), and carry out `then`, which may change u."""
+        """Fill `out` with scale · M⁻¹ (load − K(u)), and carry out `then`.
+
+        `out` may be u, and `then` may change u.
+        """
 
     def close(self) -> None:
         """Free the PETSc objects, also for the operators that share them."""

@@ -85,6 +85,13 @@ class Reference:
         return cleaned(np.sqrt(self.weights)[:, None] * self.values(self.points))
 
     @cached_property
+    def to_legendre(self) -> Array:
+        """As `to_points`, but from the Legendre basis, which on an interval is not the cell's."""
+        return cleaned(
+            np.sqrt(self.weights)[:, None] * self._legendre.tabulate(0, self.points)[0, :, :, 0]
+        )
+
+    @cached_property
     def derivatives(self) -> Array:
         """From coefficients to those of the derivatives, of shape (dim, dofs, dofs)."""
         at_points = np.sqrt(self.weights)[:, None] * self.gradients(self.points)

@@ -11,54 +11,54 @@ from ..base.parallel import together
 from .space import Space
 
 
-class Table:
-    """Each term's decay and weight, after a first entry that holds the weight of Q itself.
+class Relaxation:
+    """Fields that take in each new Q as `relax.h` says. Making one is collective.
 
     Attributes:
-        rows: For each group: where its part lies, and its strides by batch and by component.
+        fields: The variables, as rows.
+        header: Their `struct relaxation`.
+        rows: For each group: where its table lies, and the strides by batch and by component.
     """
 
-    def __init__(self, space: Space, decay: Array, weight: Array, own: Array) -> None:
-        """The shapes are (terms, components or 1, cells or 1), and for `own` one axis less."""
-        shape = np.broadcast_shapes(decay.shape[1:], weight.shape[1:], own.shape)
-        table = np.zeros((len(decay) + 1, 2, *shape))
+    def __init__(
+        self, space: Space, components: int, decay: Array, weight: Array, own: Array
+    ) -> None:
+        """`own` is Q's weight beside the first variable, in an operator that takes both.
+
+        Its shape is (components or 1, cells or 1). The other two have an axis of terms in front.
+        """
+        self._space, self._components, size = space, components, components * space.size
+        # A stride of an odd number of cache lines keeps the terms out of each other's cache sets.
+        stride = (-(-size // 8) | 1) * 8
+        self.fields = aligned_zeros(len(decay), stride)[:, :size]
+        self.header = np.array([address(self.fields), len(decay), stride // space.lanes])
+        table = np.zeros(
+            (len(decay) + 1, 2, *np.broadcast_shapes(decay.shape[1:], weight.shape[1:], own.shape))
+        )
         table[1:, 0], table[1:, 1], table[0, 1] = decay, weight, own
         table = table.transpose(3, 2, 0, 1)
-        self._parts, self.rows = [], []
+        self._tables, self.rows = [], []
         for group in space.groups:
             if len(table) == 1:
                 part = aligned_zeros(*table.shape, space.lanes)
                 part[:] = table[..., None]
             else:
                 part = group.pack(table[group.cells])
-            entry = part.strides[2]
-            strides = (part.strides[a] // entry * (part.shape[a] > 1) for a in (0, 1))
-            self._parts.append(part)
+            strides = (part.strides[a] // part.strides[2] * (part.shape[a] > 1) for a in (0, 1))
+            self._tables.append(part)
             self.rows.append((address(part), *strides))
-
-
-class Variables:
-    """Fields v that take in each new Q by v ← decay · v + Q. Making one is collective."""
-
-    def __init__(self, space: Space, terms: int, components: int) -> None:
-        self._space, self._components = space, components
-        size = components * space.size
-        # A stride of an odd number of cache lines keeps the terms out of each other's cache sets.
-        stride = (-(-size // 8) | 1) * 8
-        self.fields = aligned_zeros(terms, stride)[:, :size]
-        self.header = np.array([address(self.fields), terms, stride // space.lanes])
         with together(space.comm):
             self._sweep = build(Path(__file__).with_suffix(".c"), LANES=space.lanes).sweep
-        self._sweep.argtypes, self._sweep.restype = [ctypes.c_int64] * 11, None
+        self._sweep.argtypes, self._sweep.restype = [ctypes.c_int64] * 9, None
 
-    def sweep(self, table: Table, q: Array | None, out: Array, push: bool) -> None:
-        """out = the weighted sum of q and the variables, which then take in q if `push`."""
+    def push(self, q: Array) -> None:
+        """Take in Q."""
         components, lanes = self._components, self._space.lanes
-        for group, row in zip(self._space.groups, table.rows, strict=True):
+        for group, row in zip(self._space.groups, self.rows, strict=True):
             place = (
                 components * group.start // lanes,
                 group.batches,
                 components,
                 group.reference.dofs,
             )
-            self._sweep(address(self.header), *row, *place, address(q), address(out), push)
+            self._sweep(address(self.header), *row, *place, address(q))

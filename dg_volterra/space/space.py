@@ -119,8 +119,13 @@ class Space:
     A field is a flat array of this rank's unknowns, group after group.
     """
 
-    def __init__(self, msh: mesh.Mesh, degrees: Array, lanes: int, outer: Array) -> None:
-        """Collective. The cells that the mask `outer` selects come first, in groups of their own."""
+    def __init__(
+        self, msh: mesh.Mesh, degrees: Array, lanes: int, outer: Array, border: Array
+    ) -> None:
+        """Collective. The cells that the mask `outer` selects come first, in groups of their own.
+
+        Within a group, those of `border` come first.
+        """
         self.mesh, self.comm, self.degrees, self.lanes = msh, msh.comm, degrees, lanes
         self.dim, self.cell = msh.topology.dim, msh.topology.cell_name()
         self.groups: list[Group] = []
@@ -128,6 +133,7 @@ class Space:
         affine = geometry.are_affine(msh)
         with together(self.comm):
             for cells in alike(~outer, degrees, affine):
+                cells = cells[np.argsort(~border[cells], kind="stable")]
                 shape = reference(self.cell, int(degrees[cells[0]]))
                 group = Group(msh, cells, shape, bool(affine[cells[0]]), lanes, self.size)
                 group.metric(

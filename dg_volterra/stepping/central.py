@@ -17,7 +17,7 @@ from ..base.combine import Assignment, combine
 from ..space.discretisation import Discretisation
 from ..space.matrix_free import MatrixFree
 from ..space.operator import Operator
-from .histories import History, Recursion
+from .histories import History
 from .stepper import Stepper
 from .systems import Equation, System
 
@@ -42,13 +42,8 @@ class Central(Stepper):
     def _use(self, operator: Operator) -> None:
         self.operator = self._current = operator
         history, scheme = self.history, self.scheme
-        if (
-            isinstance(history, Recursion)
-            and history.modulus is scheme.A
-            and isinstance(operator, MatrixFree)
-        ):
-            self._fused = operator.with_relaxation(history.variables, history.fused())
-        elif history is not None:
+        self._fused = None if history is None else history.fused(operator)
+        if history is not None and self._fused is None:
             self._q = scheme.space.zeros(scheme.strains)
             self._current = operator.with_material(scheme.A + history.present())
 
@@ -123,9 +118,8 @@ class Central(Stepper):
     def _evaluate(self, u: Array, a: Array, then: Sequence[Assignment], push: bool) -> None:
         """Find a for u at the next time, and carry out `then`."""
         history, scale, wall = self.history, self.dt**2, self._wall
-        if history is not None and self._fused is not None:
+        if self._fused is not None:
             self._fused.accelerate(u, a, scale, self._force, wall=wall, then=then, push=push)
-            history.count += push
             return
         memory, q = None if history is None else history.past(), self._q if push else None
         self._current.accelerate(u, a, scale, self._force, q=q, memory=memory, wall=wall, then=then)
@@ -163,7 +157,7 @@ class Verlet(Central):
             self._damped.lessen(ahead)
         ahead += u
         if self.history is not None:
-            self.history.start(self._strain_of(u, (1, 0)), None)
+            self.history.start(self._strain_of(u, (1, 0)))
 
     def step(self) -> None:
         u, d, a, ahead = self._next, self._d, self._a[0], self.u
@@ -183,22 +177,22 @@ class Fourth(Central):
 
     def start(self, u: Array, v: Array) -> None:
         self.u, self._d, k = u, v, self.dt
-        (a, half, spare), middle = self._a, self._next
+        # Temporaries are made late and freed early, since the peak of memory is here.
+        (a, half, _), middle = self._a, self._zeros()
         self._open(u, a, 0)
         v *= k
         combine((middle, (1, u), (0.5, v), (0.125, a)))
         if self._damped is not None:
             self._damped.lessen(ahead := v + a / 2)
             middle[self._damped.index] = (u + ahead / 2)[self._damped.index]
-        change = None
-        if self.history is not None:
-            combine((spare, (2, middle), (-2, u)))
-            change = self._strain_of(spare, (-2, 0), (2, k / 2))
+        change = (
+            None if self.history is None else self._strain_of(2 * (middle - u), (-2, 0), (2, k / 2))
+        )
         self._open(middle, half, k / 2, change)
-        del change
+        del change, middle
         if self.history is not None:
-            rate = self._strain_of(v, (-3, 0), (4, k / 2), (-1, k))
-            self.history.start(self._strain_of(u, (1, 0)), rate)
+            self.history.start(self._strain_of(u, (1, 0)))
+            self.history.start_rate(self._strain_of(v, (-3, 0), (4, k / 2), (-1, k)))
 
     def step(self) -> None:
         self._prepare()
@@ -245,9 +239,9 @@ class Numerov(Fourth):
         self._use(operator)
 
     def _correct(self) -> None:
-        u, d, (a, before, new) = self.u, self._d, self._a
-        difference = d, (1, d), (1 / 12, new), (10 / 12, a), (1 / 12, before)
-        self._evaluate(self._next, new, [difference, (u, (1, u), (1, d))], push=False)
+        u, d, ahead, (a, before, _) = self.u, self._d, self._next, self._a
+        difference = d, (1, d), (1 / 12, ahead), (10 / 12, a), (1 / 12, before)
+        self._evaluate(ahead, ahead, [difference, (u, (1, u), (1, d))], push=False)
         if self._damped is not None:
             self._damped.correct(u, d)
 

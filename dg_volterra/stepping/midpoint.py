@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from ..base.arrays import Array
 from ..base.combine import combine
 from ..space.discretisation import Discretisation
+from .extrapolation import Extrapolation
 from .histories import History
 from .stepper import Stepper
 from .systems import Equation, System
-
-_EXTRAPOLATION = [(), (1,), (2, -1), (3, -3, 1), (4, -6, 4, -1)]
 
 
 class Midpoint(Stepper):
@@ -27,10 +28,8 @@ class Midpoint(Stepper):
         super().__init__(scheme, dt, history)
         self.system = system(self._equation(self.shift(dt)))
         self.operator = self.system.operator
-        self._v, self._base, self._force, self._d, *self._earlier = (
-            self._zeros() for _ in range(8)
-        )
-        self._q = None if history is None else scheme.space.zeros(scheme.strains)
+        self._v, self._base, self._force = (self._zeros() for _ in range(3))
+        self._earlier = Extrapolation(scheme.space, scheme.components)
 
     @staticmethod
     def shift(dt: float) -> float:
@@ -40,29 +39,28 @@ class Midpoint(Stepper):
     def start(self, u: Array, v: Array) -> None:
         self.u, self._v = u, v
         if self.history is not None:
-            self.history.start(self.strain()[0], None)
+            self.history.start(self.strain()[0])
 
     def step(self) -> None:
-        k, n, history, d, u, v = self.dt, self.count, self.history, self._d, self.u, self._v
+        k, n, history, d, u, v = (
+            self.dt,
+            self.count,
+            self.history,
+            self._earlier.fields[-1],
+            self.u,
+            self._v,
+        )
         ends = (0.5, n * k), (0.5, (n + 1) * k)
         self.load(force := self._force, *ends)
-        guess = zip(_EXTRAPOLATION[min(n, 4)], self._earlier, strict=False)
-        combine((self._base, (1, u), (k / 2, v)), (d, *guess))
-        if history is not None and history.varies:
-            self.system.set_material(self.scheme.A + history.present())
-        memory = None if history is None else history.past()
+        combine((self._base, (1, u), (k / 2, v)), *self._earlier.guess())
         if self._damped is not None:
             force = self._damped.midpoint_load(force, v, self._base)
-        self.system.solve(
-            force, d, base=self._base, memory=memory, wall=self.load.wall(*ends), q=self._q
-        )
+        self.system.advance(force, d, self._base, self.load.wall(*ends), history)
         if self._damped is not None:
             self._damped.midpoint_done(self._base, d)
-        if history is not None and self._q is not None:
-            history.push(self._q)
         combine((u, (1, u), (k, v), (2, d)), (v, (1, v), (4 / k, d)))
-        *self._earlier, self._d = d, *self._earlier
         self.count += 1
+        self._earlier.accept(self.count)
 
     def velocity(self) -> Array:
         return self._v
@@ -77,4 +75,11 @@ class Midpoint(Stepper):
         return q, memory
 
     def fields(self) -> list[Array]:
-        return [self.u, self._v, *self._earlier]
+        return [self.u, self._v, *self._earlier.fields[:-1]]
+
+    def state(self) -> dict[str, Array]:
+        return super().state() | {"extrapolation": self._earlier.weights}
+
+    def restore(self, count: int, state: dict[str, Array]) -> None:
+        super().restore(count, state)
+        self._earlier.weights = np.array(state["extrapolation"])

@@ -50,7 +50,7 @@ def project(
         solve(0.0 if history else steps * grid.dt)
         if history is None:
             return U, Q, scheme.A(Q)
-        history.start(Q, None)
+        history.start(Q)
         for n in range(steps):
             system.set_material(scheme.A + history.present())
             memory = history.past()

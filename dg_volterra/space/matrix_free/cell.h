@@ -63,54 +63,35 @@ INLINE void multiply(int size, int points, int rank, const vec *c, int transpose
     at_nodes(size, DOFS, points, rank, c, transposed, (vec *)q);
 }
 
-/* From the components' gradients to the strain, or back by the transpose, in place. */
-INLINE void to_strain(int transposed, vec *g)
-{
-    enum { ENTRIES = COMPONENTS * DIM };
-    const int rows = transposed ? ENTRIES : STRAINS, columns = transposed ? STRAINS : ENTRIES;
-    if (COMPONENTS > 1) FOR(i, DOFS) {
-        vec in[ENTRIES];
-        UNROLLED(b, columns) in[b] = g[b * DOFS + i];
-        UNROLLED(a, rows) {
-            vec sum = -(vec){0};
-            UNROLLED(b, columns) {
-                const int s = transposed ? b : a, e = transposed ? a : b;
-                if (STRAIN[s][e / DIM][e % DIM] != 0) sum += STRAIN[s][e / DIM][e % DIM] * in[b];
-            }
-            g[a * DOFS + i] = sum;
-        }
-    }
-}
-
 #if AFFINE
 
 /* Constant metric terms commute with the reference operators, so the jumps lift as scalars. */
 struct geometry {
-    vec inverse[DIM][DIM], adjugate[DIM][DIM], theta[FACETS], penalty[FACETS];
+    vec inverse[DIM][DIM], volume, theta[FACETS], penalty[FACETS];
 };
 
 #define PENALTY(geometry, p) (geometry)->penalty[(p) / FACET_POINTS]
 
-/* q = the LDG gradient of u. */
+/* q = the LDG gradient of u, still to be multiplied by the transposed inverse. */
 INLINE void lifted_gradient(const struct geometry *g, const vec *u, const vec *jumps, vec q[DIM][DOFS])
 {
     vec weighted[ALL_POINTS];
     UNROLLED(f, FACETS) FOR(p, FACET_POINTS)
         weighted[f * FACET_POINTS + p] = g->theta[f] * jumps[f * FACET_POINTS + p];
     gradient(u, weighted, q);
-    multiply(DIM, 1, DIM, g->inverse[0], TRANSPOSED, q);
 }
 
-/* out = the integral of z . grad v, and inflow = -theta z . n ds on the facets. Overwrites z. */
+/* out = the integral of z . grad v, and inflow = -theta z . n ds on the facets, for a z that has
+ * been multiplied by the adjugate. */
 INLINE void weak_divergence(const struct geometry *g, vec z[DIM][DOFS], vec *out, vec *inflow)
 {
-    multiply(DIM, 1, DIM, g->adjugate[0], PLAIN, z);
     gradient_transposed(z, out, inflow);
     UNROLLED(f, FACETS) FOR(p, FACET_POINTS) inflow[f * FACET_POINTS + p] *= g->theta[f];
 }
 
 #else
 
+/* Here the two functions apply the metric terms themselves. */
 enum { INVERSE_MASS_SIZE = TENSOR ? DOFS : DOFS * DOFS };
 
 struct geometry {
@@ -152,11 +133,11 @@ INLINE void weak_divergence(const struct geometry *g, vec z[DIM][DOFS], vec *out
 
 #endif
 
-/* q = the L2 projection of (material q). */
-INLINE void constitutive(const struct geometry *g, const vec *material, vec q[][DOFS])
+/* q = the L2 projection of (material q), where that does not act node by node. */
+INLINE void project_material(const struct geometry *g, const vec *material, vec q[][DOFS])
 {
     multiply(STRAINS, MATERIAL_POINTS, MATERIAL_RANK, material, PLAIN, q);
-#if !AFFINE && !TENSOR && MATERIAL_POINTS > 1
+#if !AFFINE
     solve_mass(g, STRAINS, q);
 #endif
 }

@@ -1,23 +1,22 @@
 /* The LDG operator, without a matrix:
  *
- *     Q = M_W^-1 G u,    Z = material Q + memory,    out = G^T Z + J u + scale M inertia.
+ *     Q = M_W^-1 G u,    Z = material Q + memory,    out = G^T Z + J u + scale M inertia - load.
  *
- * For an explicit step it goes on, in the same sweep, to out = scale M^-1 (load - out) and to the
+ * For an explicit step it goes on, in the same sweep, to out = -scale M^-1 out and to the
  * step's own assignments; and Q may pass through the memory variables on its way to Z.
  *
  * Cells see their neighbours only through values on the facets, so the work has three stages,
  * each over a range of batches. A stage needs the one before to be done on the neighbours.
  */
-#include "cell.h"
 #include "combine.h"
-#include "relax.h"
+#include "nodes.h"
 
 struct group {
     const struct geometry *geometry;
     const vec (*material)[MATERIAL_POINTS * MATERIAL_RANK * MATERIAL_RANK];
     const vec (*mass)[MASS_SIZE], (*inverse_mass)[MASS_SIZE];
     const int32_t (*across)[ALL_POINTS][LANES]; /* Where the neighbours' facet values lie. */
-    int64_t start, trace_start;                 /* Where this group's own values start. */
+    int64_t start;                              /* Where this group's unknowns start. */
     const struct term *table;                   /* Q's own weight, then the terms. */
     int64_t batch_stride, component_stride;     /* In the table. */
 };
@@ -37,33 +36,26 @@ struct fields {
 #define CELL(b) (group->start + (b) * DOFS)
 #define U(b, c) (COMPONENTS * CELL(b) + (c) * DOFS)
 #define ROW(buffer, c) (fields->buffer + (c) * fields->trace_stride)
-#define OWN(buffer, b, c) (ROW(buffer, c) + group->trace_start + (b) * ALL_POINTS)
+#define OWN(buffer, b, c) (ROW(buffer, c) + slot + ((b) - first) * ALL_POINTS)
 #define JUMP(buffer, b, c, p) \
     (OWN(buffer, b, c)[p] - gather((const double *)ROW(buffer, c), group->across[b][p]))
 #define STAGE(name) \
-    void name(const struct group *group, const struct fields *fields, int64_t first, int64_t last)
+    void name(const struct group *group, const struct fields *fields, int64_t first, int64_t last, \
+              int64_t slot)
 #define BATCHES(b) for (int64_t b = first; b < last; b++)
 
-/* q = the weighted sum of q and the memory variables. */
-INLINE void relax(int n, const struct relaxation *r, const struct term *table, int64_t at, int push,
-                  vec *q)
+INLINE struct batch batch_of(const struct group *group, const struct fields *fields, int64_t b)
 {
-    vec in[8], sum[8];
-    UNROLLED(i, n) in[i] = q[i], sum[i] = table->weight * q[i];
-    relax_block(n, r, table + 1, at, push, in, sum);
-    UNROLLED(i, n) q[i] = sum[i];
-}
-
-INLINE void relax_cells(const struct group *group, const struct relaxation *r, int64_t b, int push,
-                        vec q[STRAINS][DOFS])
-{
-    FOR(s, STRAINS) {
-        const struct term *table =
-            group->table + b * group->batch_stride + s * group->component_stride;
-        const int64_t at = STRAINS * CELL(b) + s * DOFS, whole = DOFS / 8 * 8;
-        for (int i = 0; i < whole; i += 8) relax(8, r, table, at + i, push, q[s] + i);
-        if (DOFS % 8) relax(DOFS % 8, r, table, at + whole, push, q[s] + whole);
+    const int64_t at = STRAINS * CELL(b);
+    const struct relaxation *r = fields->relaxation;
+    struct batch batch = {group->material[b], fields->memory ? fields->memory + at : NULL,
+                          fields->q ? fields->q + at : NULL};
+    if (r) {
+        batch.variables = r->variables + at, batch.terms = r->terms, batch.stride = r->stride;
+        batch.table = group->table + b * group->batch_stride;
+        batch.component_stride = group->component_stride;
     }
+    return batch;
 }
 
 STAGE(publish_traces)
@@ -75,23 +67,21 @@ STAGE(integrate_cells)
 {
     BATCHES(b) {
         const struct geometry *geometry = group->geometry + b;
-        const int64_t at = STRAINS * CELL(b);
-        vec jumps[COMPONENTS][ALL_POINTS], flat[COMPONENTS * DIM * DOFS];
-        vec(*g)[DIM][DOFS] = (void *)flat, (*q)[DOFS] = (void *)flat;
+        const struct batch batch = batch_of(group, fields, b);
+        vec jumps[COMPONENTS][ALL_POINTS], flat[ENTRIES * DOFS], (*g)[DIM][DOFS] = (void *)flat;
 
         FOR(c, COMPONENTS) {
             FOR(p, ALL_POINTS) jumps[c][p] = JUMP(traces, b, c, p);
             lifted_gradient(geometry, fields->u + U(b, c), jumps[c], g[c]);
         }
-        to_strain(PLAIN, flat);
-        if (fields->q) FOR(i, STRAINS * DOFS) fields->q[at + i] = flat[i];
-        if (!fields->out) continue;
-
-        if (fields->relaxation && fields->push) relax_cells(group, fields->relaxation, b, 1, q);
-        else if (fields->relaxation) relax_cells(group, fields->relaxation, b, 0, q);
-        constitutive(geometry, group->material[b], q);
-        if (fields->memory) FOR(i, STRAINS * DOFS) flat[i] += fields->memory[at + i];
-        to_strain(TRANSPOSED, flat);
+        if (!fields->out) {
+            IN_BLOCKS(n, i, record_block(n, geometry, &batch, fields->push, i, flat));
+            continue;
+        }
+        if (!batch.variables) respond(ELASTIC, geometry, &batch, flat);
+        else if (fields->push) respond(PUSH, geometry, &batch, flat);
+        else respond(RELAX, geometry, &batch, flat);
+        if (!NODAL_MATERIAL) finish_response(geometry, &batch, flat);
 
         FOR(c, COMPONENTS) {
             vec inflow[ALL_POINTS], *out = fields->out + U(b, c), *published = OWN(inflows, b, c);
@@ -110,9 +100,8 @@ STAGE(add_fluxes)
         vec net[ALL_POINTS], *out = fields->out + U(b, c);
         FOR(p, ALL_POINTS) net[p] = JUMP(inflows, b, c, p);
         lift(net, out);
-        if (!fields->then) continue;
         if (fields->load) FOR(i, DOFS) out[i] -= fields->load[U(b, c) + i];
-        times_mass(MASS_SIZE, group->inverse_mass[b], -fields->scale, out, SET, out);
+        if (fields->then) times_mass(MASS_SIZE, group->inverse_mass[b], -fields->scale, out, SET, out);
     }
     if (fields->then) assign(fields->then, LANES * U(first, 0), LANES * U(last, 0));
 }

@@ -16,17 +16,12 @@ from ..discretisation import Discretisation
 from ..pieces import Side, pieces, sampling, stacked, tested
 
 
-def mortar_pieces(scheme: Discretisation, their_degrees: Array) -> Array:
-    """Which of the `Faces` are mortars."""
-    return scheme.faces.hanging | (scheme.space.degrees[scheme.faces.cell] != their_degrees)
-
-
 def covers(scheme: Discretisation) -> str | None:
     """Why the routine cannot apply this scheme, or None if it can. Collective."""
     if not scheme.flux.ldg:
         return "it applies the LDG operator, which has kappa = 0"
     degrees = scheme.faces.across(scheme.space.degrees)
-    sets = pieces(scheme, mortar_pieces(scheme, degrees), degrees)
+    sets = pieces(scheme, scheme.mortar, degrees)
     scaled = (p.normals * (p.ds / p.weights)[..., None] for p in sets)
     flat = all(
         (np.ptp(n, axis=1).max(axis=1) <= 1e-11 * np.abs(n).max(axis=(1, 2))).all() for n in scaled
@@ -65,7 +60,7 @@ def find_mortars(
         theirs: The same for the far side.
         width: The number of facet values on all ranks.
     """
-    sets = list(pieces(scheme, mortar_pieces(scheme, their_degrees), their_degrees))
+    sets = list(pieces(scheme, scheme.mortar, their_degrees))
     C11, lanes = scheme.penalty, scheme.space.lanes
 
     def sample(side: Side, first: Array) -> sp.csr_array:

@@ -3,7 +3,7 @@
 import copy
 import ctypes
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Self
 
@@ -15,9 +15,9 @@ from ...base.compiler import address, build
 from ...base.parallel import together
 from ..coefficient import Coefficient
 from ..discretisation import Discretisation
-from ..relaxation import Table, Variables
+from ..relaxation import Relaxation
 from .routine import FOLDER, pack_geometry, stages
-from .schedule import schedule
+from .schedule import Schedule
 from .traces import Traces
 
 _FIELDS = struct.Struct("7PqPd2Pq")
@@ -30,8 +30,8 @@ class MatrixFree:
     def __init__(self, scheme: Discretisation) -> None:
         self._space, self._mass = scheme.space, scheme.mass
         self._strain = scheme.problem.kinematics.table
-        self._traces = traces = Traces(scheme)
-        self._schedule = schedule(scheme.space, traces)
+        self._schedule = Schedule(scheme)
+        self._traces = traces = Traces(scheme, self._schedule)
         with together(scheme.space.comm):
             self._geometry = [pack_geometry(scheme, g, traces) for g in scheme.space.groups]
             self._run = build(FOLDER / "tasks.c").run
@@ -43,10 +43,10 @@ class MatrixFree:
             *map(address, traces.buffers),
             traces.buffers.shape[2] // scheme.space.lanes,
         ]
-        self._waits = scheme.space.comm.size > 1 or len(traces.shared) > 0
+        self._waits = scheme.space.comm.size > 1 or scheme.border.any()
         self._variants: dict[tuple[object, ...], list[int]] = {}
-        self._variables: Variables | None = None
-        self._table: Table | None = None
+        self._relaxation: Relaxation | None = None
+        self._pushed: Callable[[], None]
         self._bind(scheme.A)
 
     def with_material(self, material: Coefficient) -> Self:
@@ -55,17 +55,20 @@ class MatrixFree:
         other._bind(material)
         return other
 
-    def with_relaxation(self, variables: Variables, table: Table) -> Self:
-        """The operator whose material acts on the table's sum of Q and the memory variables."""
+    def with_relaxation(self, relaxation: Relaxation, pushed: Callable[[], None]) -> Self:
+        """The operator whose material acts on Q and the memory variables together.
+
+        A product with `push` has them take in its Q, and then calls `pushed`.
+        """
         other = copy.copy(self)
-        other._variables, other._table = variables, table
+        other._relaxation, other._pushed = relaxation, pushed
         other._bind(self.material)
         return other
 
     def _bind(self, material: Coefficient) -> None:
         """Fill in each group's `struct group` and each `struct task`."""
         self.material, lanes, plan = material, self._space.lanes, self._schedule
-        self._groups = np.zeros((len(self._space.groups), 10), dtype=np.int64)
+        self._groups = np.zeros((len(self._space.groups), 9), dtype=np.int64)
         functions = np.zeros((len(self._groups), 3), dtype=np.int64)
         with together(self._space.comm):
             for i, group in enumerate(self._space.groups):
@@ -84,17 +87,14 @@ class MatrixFree:
                     self._mass.inverse.packed[i],
                     self._traces.across[start:],
                 )
-                table = (0, 0, 0) if self._table is None else self._table.rows[i]
+                table = (0, 0, 0) if self._relaxation is None else self._relaxation.rows[i]
                 self._groups[i] = (
                     *map(address, arrays),
                     group.start // lanes,
-                    start // lanes,
                     *table,
                 )
         groups = address(self._groups) + self._groups.strides[0] * plan.group
-        self._tasks = np.column_stack(
-            [functions[plan.group, plan.stage], groups, plan.first, plan.last]
-        )
+        self._tasks = np.column_stack([functions[plan.group, plan.stage], groups, plan.span])
         cuts = plan.cuts if self._waits else [0, len(self._tasks)]
         self._phases = [(address(self._tasks[a:]), b - a) for a, b in pairwise(cuts)]
 
@@ -108,10 +108,12 @@ class MatrixFree:
         wall: Array | None = None,
         inertia: Array | None = None,
         shift: float = 0.0,
+        load: Array | None = None,
+        push: bool = False,
     ) -> None:
-        """Fill `out` with K(u) + shift · M inertia, or `q` with Q, or both."""
+        """Fill `out` with K(u) + shift · M inertia − load, or `q` with Q, or both."""
         self._traces.impose(wall)
-        self._sweep([u, inertia, memory, None, q, out], False, None, shift)
+        self._sweep([u, inertia, memory, load, q, out], push, None, shift)
 
     def accelerate(
         self,
@@ -126,7 +128,7 @@ class MatrixFree:
         then: Sequence[Assignment] = (),
         push: bool = False,
     ) -> None:
-        """As `Operator.accelerate`, in one sweep. With `push`, the memory variables take in Q."""
+        """As `Operator.accelerate`, in one sweep."""
         self._traces.impose(wall)
         self._sweep(
             [u, None, memory, load, q, out], push, np.frombuffer(encode(*then), np.uint8), scale
@@ -135,7 +137,7 @@ class MatrixFree:
     def _sweep(
         self, fields: list[Array | None], push: bool, then: Array | None, scale: float
     ) -> None:
-        relaxation = None if self._variables is None else self._variables.header
+        relaxation = None if self._relaxation is None else self._relaxation.header
         packed = _FIELDS.pack(
             *map(address, (*fields, relaxation)), push, address(then), scale, *self._buffers
         )
@@ -144,6 +146,8 @@ class MatrixFree:
             if phase and (which == 0 or fields[-1] is not None):
                 (self._traces.receive if receives else self._traces.send)(which)
             self._run(tasks, count, packed)
+        if push:
+            self._pushed()
 
     def close(self) -> None:
         """Free the PETSc objects."""

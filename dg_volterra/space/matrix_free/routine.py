@@ -9,7 +9,7 @@ from ...base.arrays import Array, aligned_zeros, chunks
 from ...base.compiler import build
 from .. import geometry
 from ..discretisation import Discretisation
-from ..reference import reference
+from ..reference import cleaned, reference
 from ..space import Group
 from .traces import Traces
 
@@ -19,16 +19,16 @@ FOLDER = Path(__file__).parent
 def stages(group: Group, strain: Array, material: Array, mass: Array) -> list[int]:
     """The addresses of the three stages, for a `Kinematics` table, a packed material and mass."""
     shape = group.reference
+    tables: dict[str, int | Array]
     if shape.tensor:
         line = reference("interval", shape.degree)
         ends = line.traces[:, 0]
         tables = {"ENDS": ends, "SLOPES": np.column_stack([ends[0], line.derivatives[0], -ends[1]])}
     else:
-        tables = {
-            "DERIVATIVES": shape.derivatives,
-            "TRACES": shape.traces,
-            "NORMALS": shape.normals,
-        }
+        modal, basis = shape.dofs > 10, shape.facet.to_legendre
+        traces = cleaned(basis.T @ shape.traces) if modal else shape.traces
+        tables = {"DERIVATIVES": shape.derivatives, "NORMALS": shape.normals, "TRACES": traces}
+        tables |= {"MODAL": modal, "MODES": traces.shape[1], "FACET_BASIS": basis}
         if material.shape[1] > 1 or not group.affine:
             tables["TO_POINTS"] = shape.to_points
     library = build(
@@ -76,7 +76,7 @@ def pack_geometry(scheme: Discretisation, group: Group, traces: Traces) -> Array
             scaled / ds[..., None], traces.whole[cells, :, None], traces.free[cells, :, None]
         )
         if group.affine:
-            members = [adjugate / det[..., None, None], adjugate, theta]
+            members = [adjugate / det[..., None, None], det, theta]
         else:
             members = [adjugate, inverse_mass[part], -theta[:, None] * np.moveaxis(scaled, -1, 1)]
         members.append(traces.penalty[cells, :, None] * ds)

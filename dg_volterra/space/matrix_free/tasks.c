@@ -2,13 +2,13 @@
 #include <stdint.h>
 
 struct task {
-    void (*stage)(const void *group, const void *fields, int64_t first, int64_t last);
+    void (*stage)(const void *group, const void *fields, int64_t first, int64_t last, int64_t slot);
     const void *group;
-    int64_t first, last;
+    int64_t first, last, slot;
 };
 
 void run(const struct task *tasks, int64_t count, const void *fields)
 {
     for (const struct task *task = tasks; task < tasks + count; task++)
-        task->stage(task->group, fields, task->first, task->last);
+        task->stage(task->group, fields, task->first, task->last, task->slot);
 }

@@ -10,7 +10,8 @@ from ..discretisation import Discretisation
 from ..facets import mapped
 from ..reference import reference
 from ..rim import Rim
-from .mortars import find_mortars, mortar_pieces
+from .mortars import find_mortars
+from .schedule import Schedule
 
 
 class Traces:
@@ -21,36 +22,38 @@ class Traces:
     the rest of the boundary.
 
     Attributes:
-        starts: Where each group's values start, then the number of this rank's values.
-        across: For each of this rank's values, the place of the value that faces it.
-        shared: The places of this rank's values that another rank or a mortar reads.
+        starts: Where each group's part of `across` starts.
+        across: For each batch, facet point and lane, the place of the value that faces it.
         whole: For each owned cell and facet, whether it is boundary or mortar.
         free: Likewise, whether it is free boundary.
         penalty: For each owned cell and facet, the part of C11 that the routine applies.
     """
 
-    def __init__(self, scheme: Discretisation) -> None:
+    def __init__(self, scheme: Discretisation, schedule: Schedule) -> None:
         space, faces, lanes = scheme.space, scheme.faces, scheme.space.lanes
         facets = space.mesh.ufl_cell().num_facets
         points = {group: len(group.reference.facet.points) for group in space.groups}
         self.starts = np.cumsum([0, *(g.batches * facets * n * lanes for g, n in points.items())])
-        size, bounds = int(self.starts[-1]), starts(space.comm, self.starts[-1])
+        size, bounds = schedule.size, starts(space.comm, schedule.size)
         offset = bounds[space.comm.rank]
 
+        # For each face: its first entry in `across`, and the global places of both sides' values.
         first, step = np.empty((2, len(space.degrees)), dtype=np.int64)
         for start, (group, n) in zip(self.starts, points.items(), strict=False):
             batch, lane = np.divmod(np.arange(len(group.cells)), lanes)
             first[group.cells], step[group.cells] = (
-                offset + start + batch * facets * n * lanes + lane,
+                start + batch * facets * n * lanes + lane,
                 n * lanes,
             )
-        mine = first[faces.cell] + faces.facet * step[faces.cell]
-        theirs = faces.across(first) + faces.other_facet * faces.across(step)
+        entry, mine = (
+            at[faces.cell] + faces.facet * step[faces.cell]
+            for at in (first, offset + schedule.place)
+        )
+        theirs = faces.across(offset + schedule.place) + faces.other_facet * faces.across(step)
         degrees = faces.across(space.degrees)
 
-        mortar = mortar_pieces(scheme, degrees)
         mortars = find_mortars(scheme, degrees, mine, theirs, int(bounds[-1]))
-        whole = faces.boundary | mortar
+        whole = faces.boundary | scheme.mortar
         self.whole, self.free = np.zeros((2, len(first), facets), bool)
         self.penalty, at = np.zeros((len(first), facets)), (faces.cell, faces.facet)
         self.whole[at], self.free[at] = whole, scheme.boundary.free
@@ -61,7 +64,7 @@ class Traces:
             index = plain[members]
             own = reference(space.cell, int(degrees[index[0]])).facet.points
             distance = np.abs(mapped(faces.theirs[index[0]], own)[:, None] - own).sum(axis=-1)
-            readers.append(mine[index, None] - offset + lanes * np.arange(len(own)))
+            readers.append(entry[index, None] + lanes * np.arange(len(own)))
             read.append(theirs[index, None] + lanes * distance.argmin(axis=1))
         reader, source = join(readers, np.int64), join(read, np.int64)
 
@@ -81,7 +84,7 @@ class Traces:
         self._stand_ins = slice(size + len(ghosts), size + len(ghosts) + len(mortars.own))
         driven = Rim(scheme, scheme.boundary.driven).sets
         facing = join(
-            [mine[p.index, None] + lanes * np.arange(len(p.weights)) for p in driven], np.int64
+            [entry[p.index, None] + lanes * np.arange(len(p.weights)) for p in driven], np.int64
         )
         self._scale = join([np.tile(np.sqrt(p.weights), len(p.index)) for p in driven])
         self._wall = slice(self._stand_ins.stop, self._stand_ins.stop + len(facing))
@@ -92,11 +95,15 @@ class Traces:
             result[far] = size + np.searchsorted(ghosts, places[far])
             return result
 
-        self.across = np.full(size, total - 1, dtype=np.int32)
+        self.across = np.full(self.starts[-1], total - 1, dtype=np.int32)
         self.across[reader] = local(source)
-        self.across[mortars.own - offset] = np.arange(self._stand_ins.start, self._stand_ins.stop)
-        self.across[facing - offset] = np.arange(self._wall.start, self._wall.stop)
-        self.shared = np.flatnonzero((self.across >= size) & (self.across < self._wall.start))
+        self.across[facing] = np.arange(self._wall.start, self._wall.stop)
+        for pieces in alike(step[faces.cell[scheme.mortar]]):
+            index = np.flatnonzero(scheme.mortar)[pieces, None]
+            along = np.arange(0, step[faces.cell[index[0, 0]]], lanes)
+            self.across[entry[index] + along] = self._stand_ins.start + np.searchsorted(
+                mortars.own, mine[index] + along
+            )
         self._traces, self._inflows, self._penalty = (
             sp.csr_array(
                 (m.data, local(m.indices.astype(np.int64)), m.indptr), shape=(m.shape[0], total)

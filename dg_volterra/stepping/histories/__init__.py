@@ -2,6 +2,5 @@
 
 from .choice import make_history
 from .history import Grid, History
-from .recursion import Recursion
 
-__all__ = ["Grid", "History", "Recursion", "make_history"]
+__all__ = ["Grid", "History", "make_history"]

@@ -96,8 +96,11 @@ class Convolution(History):
     def fields(self) -> int:
         return self.count + 2
 
-    def start(self, q: Array, change: Array | None) -> None:
-        self._rows[0], self._rows[1] = q, 0 if change is None else change
+    def start(self, q: Array) -> None:
+        self._rows[0] = q
+
+    def start_rate(self, change: Array) -> None:
+        self._rows[1] = change
 
     def opening(self, q: Array, change: Array | None) -> Array:
         weights = self._weights.opening[:1] if change is None else self._weights.opening[1:]

@@ -9,6 +9,8 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...space.coefficient import Coefficient
+from ...space.matrix_free import MatrixFree
+from ...space.operator import Operator
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,15 @@ class History(abc.ABC):
         """How many fields of Q's size it holds."""
 
     @abc.abstractmethod
-    def start(self, q: Array, change: Array | None) -> None:
-        """Take in Q at t = 0, and for order 4 its rate of change times the step."""
+    def start(self, q: Array) -> None:
+        """Take in Q at t = 0."""
+
+    def start_rate(self, change: Array) -> None:  # noqa: B027
+        """For order 4, then take in its rate of change times the step."""
+
+    def fused(self, operator: Operator) -> MatrixFree | None:
+        """An operator that adds the memory term, and pushes, in its own sweep; if there is one."""
+        return None
 
     @abc.abstractmethod
     def opening(self, q: Array, change: Array | None) -> Array:
@@ -110,9 +119,13 @@ class Several(History):
     def fields(self) -> int:
         return sum(part.fields for part in self._parts)
 
-    def start(self, q: Array, change: Array | None) -> None:
+    def start(self, q: Array) -> None:
         for part in self._parts:
-            part.start(q, change)
+            part.start(q)
+
+    def start_rate(self, change: Array) -> None:
+        for part in self._parts:
+            part.start_rate(change)
 
     def opening(self, q: Array, change: Array | None) -> Array:
         return reduce(add, (part.opening(q, change) for part in self._parts))

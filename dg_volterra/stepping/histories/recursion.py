@@ -3,8 +3,11 @@
 import numpy as np
 
 from ...base.arrays import Array
+from ...base.parallel import everywhere
 from ...space.coefficient import Coefficient
-from ...space.relaxation import Table, Variables
+from ...space.matrix_free import MatrixFree
+from ...space.operator import Operator
+from ...space.relaxation import Relaxation
 from .filters import Filter
 from .history import History
 
@@ -12,81 +15,91 @@ from .history import History
 class Recursion(History):
     """The history of modulus · Σ exponentials. Its cost does not grow with the steps.
 
-    Attributes:
-        modulus: What the sum of the variables is multiplied by.
+    In place of the last term's variable it keeps the whole sum, so that a product which only
+    reads the past reads one field. That term is then the sum less the others.
     """
 
     name = "recursion"
 
     def __init__(self, modulus: Coefficient, weights: Filter, components: int) -> None:
-        self.modulus, self._weights, self._space = modulus, weights, modulus.space
-        self._components, self._present = components, modulus.scaled(weights.present)
+        self._modulus, self._weights, self._space = modulus, weights, modulus.space
+        self._present = modulus.scaled(weights.present)
         self.symmetric = self._present.is_symmetric()
-        self.variables = Variables(self._space, len(weights.decay), components)
         self._initial: Array | None = None
         self._past: Array | None = None
-        # Where it can, the table holds the modulus too, which saves a sweep.
-        number = modulus.cell_numbers()
-        self._folded = number is not None
-        past = weights.past if number is None else weights.past * number
-        self._before = Table(self._space, weights.decay, past, np.zeros((1, 1)))
-        self._after = Table(self._space, weights.decay, past * weights.decay, past.sum(axis=0))
+
+        decay, past, whole = np.broadcast_arrays(weights.decay, weights.past, weights.whole)
+        # A very stiff last term is lost in the sum's rounding, so then the sum is one more field.
+        if everywhere(self._space.comm, (np.abs(whole[-1]) <= 2e3 * np.abs(past[-1])).all()):
+            others, last = slice(-1), decay[-1]
+            share = np.divide(whole[-1], past[-1], out=np.zeros_like(last), where=past[-1] != 0)
+        else:
+            others, last, share = slice(None), np.zeros_like(decay[0]), np.zeros_like(decay[0])
+        self._whole = [share, *(whole - share * past)[others]]
+        self._seeds = [[(past * seed).sum(axis=0), *seed[others]] for seed in weights.seeds]
+        self._relaxation = Relaxation(
+            self._space,
+            components,
+            np.array([past.sum(axis=0), *decay[others]]),
+            np.array([last, *(past * (decay - last))[others]]),
+            1 + weights.present,
+        )
 
     @property
     def fields(self) -> int:
-        return len(self.variables.fields) + (self._weights.layer is not None)
+        return len(self._relaxation.fields) + (self._weights.layer is not None)
 
-    def fused(self) -> Table:
-        """The table for an operator that sums, and pushes, on its way from Q to Z."""
-        return Table(
-            self._space, self._weights.decay, self._weights.past, 1 + self._weights.present
-        )
+    def fused(self, operator: Operator) -> MatrixFree | None:
+        if isinstance(operator, MatrixFree) and operator.material is self._modulus:
+            return operator.with_relaxation(self._relaxation, self._pushed)
+        return None
 
-    def start(self, q: Array, change: Array | None) -> None:
+    def start(self, q: Array) -> None:
         self._initial = None if self._weights.layer is None else q.copy()
-        for field, own, rate in zip(self.variables.fields, *self._weights.seeds, strict=True):
-            if own.any() or rate.any():
-                self._space.weigh([own, rate], [q, change], out=field)
+        self._seed(self._seeds[0], q)
+
+    def start_rate(self, change: Array) -> None:
+        self._seed(self._seeds[1], change)
+
+    def _seed(self, weights: list[Array], q: Array) -> None:
+        for field, weight in zip(self._relaxation.fields, weights, strict=True):
+            if weight.any():
+                self._space.weigh([weight, np.ones((1, 1))], [q, field], out=field)
 
     def opening(self, q: Array, change: Array | None) -> Array:
         weights = self._weights.opening[:1] if change is None else self._weights.opening[1:]
         total = self._space.weigh(weights, [q, change])
-        return self.modulus(total, out=total)
+        return self._modulus(total, out=total)
 
     def present(self, step: int | None = None) -> Coefficient:
         return self._present
 
     def past(self) -> Array:
         if self._past is None:
-            self._past = self._space.zeros(self._components)
-            self._sweep(self._before, None, self._past)
+            self._past = self._modulus(self._relaxation.fields[0])
         return self._past
 
     def push(self, q: Array) -> None:
-        self._sweep(self._after, q, self.past())
-        self.count += 1
+        self._relaxation.push(q)
+        self._pushed()
 
-    def _sweep(self, table: Table, q: Array | None, out: Array) -> None:
-        self.variables.sweep(table, q, out, push=q is not None)
-        if not self._folded:
-            self.modulus(out, out=out)
+    def _pushed(self) -> None:
+        self.count, self._past = self.count + 1, None
 
     def whole(self, q: Array | None) -> Array:
-        weights, out = self._weights, self._space.zeros(self._components)
+        weights = self._weights
         own, field = (
             (weights.last, q)
             if weights.layer is None
             else (weights.layer(self.count), self._initial)
         )
-        self.variables.sweep(
-            Table(self._space, weights.decay, weights.whole, own), field, out, push=False
-        )
-        return self.modulus(out, out=out)
+        total = self._space.weigh([*self._whole, own], [*self._relaxation.fields, field])
+        return self._modulus(total, out=total)
 
     def state(self) -> dict[str, Array]:
         initial = {} if self._initial is None else {"initial_fields": self._initial[None]}
-        return {"fields": self.variables.fields} | initial
+        return {"fields": self._relaxation.fields} | initial
 
     def restore(self, count: int, state: dict[str, Array]) -> None:
-        self.count, self._past, self.variables.fields[:] = count, None, state["fields"]
+        self.count, self._past, self._relaxation.fields[:] = count, None, state["fields"]
         self._initial = None if self._weights.layer is None else state["initial_fields"][0].copy()

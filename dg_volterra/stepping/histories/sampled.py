@@ -69,7 +69,7 @@ class Sampled(History):
         weight = self._weights(step + 1, number) * self._grid.dt / (1 + self._grid.staggered)
         return (step + 1) * self._grid.dt, self._time(number), weight
 
-    def start(self, q: Array, change: Array | None) -> None:
+    def start(self, q: Array) -> None:
         if not self._grid.staggered:
             self._append(0, q)
 

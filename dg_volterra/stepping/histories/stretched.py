@@ -45,9 +45,13 @@ class Stretched(History):
     def fields(self) -> int:
         return len(self._stages) + 1 + (self._inner.fields if self._inner else 0)
 
-    def start(self, q: Array, change: Array | None) -> None:
+    def start(self, q: Array) -> None:
         if self._inner:
-            self._inner.start(q, change)
+            self._inner.start(q)
+
+    def start_rate(self, change: Array) -> None:
+        if self._inner:
+            self._inner.start_rate(change)
 
     def opening(self, q: Array, change: Array | None) -> Array:
         return self._inner.opening(q, change) if self._inner else np.zeros_like(q)

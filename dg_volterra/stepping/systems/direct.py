@@ -13,21 +13,22 @@ from ...space.discretisation import Discretisation
 from ...space.matrices import cell_matrix, couplings, distributed, product, sandwich, widen
 from .assembled import Assembled
 from .linear import Linear, PetscOptions, factorisation, shell
-from .system import Equation
+from .system import Equation, System
 
 REFACTOR_AFTER = 12
 """A matrix that changes keeps its old factors until a solve takes more iterations than this."""
 
 
-class Direct(abc.ABC):
+class Direct(System):
     """A `System` with a matrix. Everything here is collective."""
 
-    linear: Linear
+    operator: Assembled
 
     def __init__(
         self, operator: Assembled, equation: Equation, options: PetscOptions, symmetric: bool
     ) -> None:
-        self.operator, self._shift, self._scheme = operator, equation.shift, operator.scheme
+        super().__init__(operator.scheme)
+        self.operator, self._shift = operator, equation.shift
         self._current = operator.with_material(equation.material)
         self._damping = equation.damping
         self._matrix = self._assemble()

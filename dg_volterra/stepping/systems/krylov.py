@@ -7,19 +7,23 @@ from ...base.combine import combine
 from ...space.coefficient import Coefficient
 from ...space.discretisation import Discretisation
 from ...space.matrix_free import MatrixFree
+from ..histories import History
 from .linear import Linear, PetscOptions, shell
-from .system import Equation
+from .system import Equation, System
 
-ACCURACY = 1e-13
+ACCURACY = 3e-14
 """The error left in a solve, relative to u. The velocity divides it by the step."""
 
 
-class Krylov:
+class Krylov(System):
     """A `System` for the LDG method, by conjugate gradients, or GMRES for a non-symmetric B."""
 
     name = "matrix-free"
+    operator: MatrixFree
 
     def __init__(self, scheme: Discretisation, equation: Equation, options: PetscOptions) -> None:
+        super().__init__(scheme)
+        self._fused: dict[History, MatrixFree | None] = {}
         self._space, self._shift, self._damping = scheme.space, equation.shift, equation.damping
         self.operator = MatrixFree(scheme)
         self.set_material(equation.material)
@@ -58,18 +62,40 @@ class Krylov:
         q: Array | None = None,
     ) -> None:
         """As `System.solve`."""
+        self._iterate(self._current, load, d, base, memory, wall)
+        if q is not None:
+            self._current(self._u, q=q, wall=wall)
+
+    def advance(
+        self, load: Array, d: Array, base: Array, wall: Array | None, history: History | None
+    ) -> None:
+        """As `System.advance`, with the memory variables inside the routine where they can be."""
+        if history is not None and history not in self._fused:
+            self._fused[history] = history.fused(self.operator)
+        if history is None or (fused := self._fused[history]) is None:
+            super().advance(load, d, base, wall, history)
+        else:
+            self._iterate(fused, load, d, base, None, wall)
+            fused(self._u, wall=wall, push=True)
+
+    def _iterate(
+        self,
+        operator: MatrixFree,
+        load: Array,
+        d: Array,
+        base: Array | None,
+        memory: Array | None,
+        wall: Array | None,
+    ) -> None:
         u, residual, correction = self._u, self._residual, self._correction
         combine((u, (1, base), (1, d)))
         if self._scales:
             self.linear.ksp.atol = ACCURACY * math.sqrt(self._space.dot(u, u)) + 1e-300
-        self._current(u, out=residual, memory=memory, wall=wall, inertia=d, shift=self._shift)
+        operator(u, out=residual, memory=memory, wall=wall, inertia=d, shift=self._shift, load=load)
         if self._damping is not None:
             self._damping.add(self._shift, d, residual)
-        residual -= load
         self.linear(residual, correction)
         combine((d, (1, d), (-1, correction)), (u, (1, u), (-1, correction)))
-        if q is not None:
-            self._current(u, q=q, wall=wall)
 
     def close(self) -> None:
         """Free the PETSc objects."""

@@ -1,12 +1,15 @@
 """What an implicit step asks of a linear system."""
 
+import abc
 from dataclasses import dataclass
-from typing import Protocol
+from functools import cached_property
 
 from ...base.arrays import Array
 from ...space.coefficient import Coefficient
 from ...space.damping import Damping
+from ...space.discretisation import Discretisation
 from ...space.operator import Operator
+from ..histories import History
 from .linear import Linear
 
 
@@ -29,19 +32,41 @@ class Equation:
     damping: Damping | None = None
 
 
-class System(Protocol):
-    """A way to solve an `Equation`. Everything is collective."""
+class System(abc.ABC):
+    """A way to solve an `Equation`. Everything is collective.
+
+    Attributes:
+        operator: K, with the material A.
+    """
 
     name: str
     linear: Linear
+    operator: Operator
 
-    @property
-    def operator(self) -> Operator:
-        """K, with the material A."""
+    def __init__(self, scheme: Discretisation) -> None:
+        self._scheme = scheme
 
+    def advance(
+        self, load: Array, d: Array, base: Array, wall: Array | None, history: History | None
+    ) -> None:
+        """`solve` with a history's memory term, and push the solution's Q."""
+        if history is None:
+            self.solve(load, d, base=base, wall=wall)
+            return
+        if history.varies:
+            self.set_material(self._scheme.A + history.present())
+        self.solve(load, d, base=base, memory=history.past(), wall=wall, q=self._q)
+        history.push(self._q)
+
+    @cached_property
+    def _q(self) -> Array:
+        return self._scheme.space.zeros(self._scheme.strains)
+
+    @abc.abstractmethod
     def set_material(self, material: Coefficient) -> None:
         """Change the material, which `Equation.varies` must have announced."""
 
+    @abc.abstractmethod
     def solve(
         self,
         load: Array,
@@ -54,5 +79,6 @@ class System(Protocol):
     ) -> None:
         """Replace the guess in `d` by the solution, and fill `q` with its Q."""
 
+    @abc.abstractmethod
     def close(self) -> None:
         """Free the PETSc objects, the operator's too."""
