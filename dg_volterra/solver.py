@@ -244,11 +244,16 @@ class Solver(Results):
     @property
     def sigma(self) -> fem.Function:
         """The stress, likewise."""
-        scheme, (q, memory) = self._stepper.scheme, self._stepper.strain()
-        stress = scheme.A(q, out=q)
-        if memory is not None:
-            stress += memory
-        return self._output("sigma", *scheme.tensor(stress))
+        stepper = self._stepper
+        return self._output("sigma", *stepper.scheme.tensor(stepper.stress(*stepper.strain())))
+
+    def _solution(self, times: Array) -> Solution:
+        """The result. The state is freed before the functions are made, so this closes the solver."""
+        scheme, stats, fields = self._stepper.scheme, self.stats, self._stepper.finish()
+        self.close()
+        u, v = (self._output(name, fields.pop(0), self.problem.shape) for name in ("u", "v"))
+        q, sigma = (self._output(name, *scheme.tensor(fields.pop(0))) for name in ("q", "sigma"))
+        return Solution(u, v, q, sigma, times, self.traces, stats, self.receivers, self.problem)
 
     def energy(self) -> float:
         """Half of m(V, V) + 𝒜2(Q, Q) + J1(Z, Z) + J(U, U), now."""
@@ -338,14 +343,4 @@ def solve(
                 advance()
                 bar.update()
         solver._log("reached T = %g in %.3g s", T, solver.stats["stepping_seconds"])
-        return Solution(
-            solver.u,
-            solver.v,
-            solver.q,
-            solver.sigma,
-            times,
-            solver.traces,
-            solver.stats,
-            solver.receivers,
-            problem,
-        )
+        return solver._solution(times)

@@ -45,7 +45,7 @@ def driven(msh, shape):
         bcs=[
             dgv.Dirichlet(side(0, 0), lambda t: ufl.cos(2 * t + 1) * shape),
             dgv.Neumann(
-                [side(0, 1), side(1, 0), side(1, 1)],
+                None,
                 lambda t: relaxed(t) * ufl.dot(ufl.grad(shape), n),
             ),
         ],

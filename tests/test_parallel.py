@@ -1,5 +1,7 @@
 """Results do not depend on how the mesh is shared out."""
 
+import sys
+
 from mpi4py import MPI
 
 import pytest
@@ -75,3 +77,34 @@ def test_a_mesh_without_ghost_cells(method):
         assert (
             distance(solve(msh, method), solve(box("triangle", 4, MPI.COMM_SELF), method)) < 1e-10
         )
+
+
+@pytest.mark.parametrize("method", METHODS, ids=name_of)
+def test_nothing_is_gathered_in_the_time_loop(method):
+    msh = box("triangle", 4)
+    problem = dgv.Problem(
+        msh,
+        B=lambda t, s: ufl.cos(t * s),
+        bcs=[dgv.PML(0.2, "xmin"), dgv.Absorbing()],
+        sources=[dgv.PointSource((0.5, 0.5), dgv.ricker(5, 0.2))],
+    )
+    calls, monitoring = set(), sys.monitoring
+
+    def record(code, offset, function, first):
+        if isinstance(first, MPI.Comm) or isinstance(getattr(function, "__self__", None), MPI.Comm):
+            calls.add(function.__name__)
+
+    with dgv.Solver(
+        problem, degree=2, dt=0.01, T=1, method=method, receivers=[(0.3, 0.3)]
+    ) as solver:
+        monitoring.use_tool_id(4, "calls")
+        monitoring.register_callback(4, monitoring.events.CALL, record)
+        monitoring.set_events(4, monitoring.events.CALL)
+        try:
+            for _ in range(60):
+                solver.step()
+        finally:
+            monitoring.set_events(4, 0)
+            monitoring.free_tool_id(4)
+    assert "allreduce" in calls
+    assert not {name for name in calls if "gather" in name.lower() or "alltoall" in name.lower()}

@@ -2,7 +2,8 @@
 
 `where` is a facet tag, a group's name, a function of points, or a list of these. A function takes
 x of shape (3, n) to booleans, and selects the facets at all of whose vertices it holds. Only
-facets on the boundary count: a tag that also marks inner ones puts no wall there.
+facets on the boundary count: a tag that also marks inner ones puts no wall there. None stands
+for the rest of the boundary: all that no other condition has.
 """
 
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 class Dirichlet:
     """u = value, which is a coefficient or a function from t to one. None is zero."""
 
-    where: Any
+    where: Any = None
     value: Any = None
 
 
@@ -29,7 +30,7 @@ class Neumann:
     The value is a coefficient or a function from t to one, and may hold `ufl.FacetNormal`.
     """
 
-    where: Any
+    where: Any = None
     value: Any = None
 
 
@@ -37,7 +38,7 @@ class Neumann:
 class Absorbing:
     """sigma·n = −Z u_t, with the unrelaxed impedance Z: exact for waves that arrive head-on."""
 
-    where: Any
+    where: Any = None
 
 
 @dataclass(frozen=True)

@@ -29,9 +29,8 @@ class Boundary:
     def __init__(self, problem: Problem, faces: Faces) -> None:
         self._problem, self._faces, comm = problem, faces, problem.mesh.comm
         self.condition = np.full(len(faces.cell), -1)
-        for i, bc in enumerate(problem.bcs):
-            if isinstance(bc, PML):
-                continue
+        walls = [(i, bc) for i, bc in enumerate(problem.bcs) if not isinstance(bc, PML)]
+        for i, bc in sorted(walls, key=lambda pair: pair[1].where is None):
             with together(comm):
                 chosen = self._selected(bc.where)
                 if (other := self.condition[chosen].max(initial=-1)) >= 0:
@@ -68,7 +67,9 @@ class Boundary:
     def _selected(self, where: Any) -> Array:
         msh, faces = self._problem.mesh, self._faces
         index, chosen = np.flatnonzero(faces.boundary), np.zeros(len(faces.cell), dtype=bool)
-        if isinstance(where, list | tuple | set):
+        if where is None:
+            chosen[index] = self.condition[index] < 0
+        elif isinstance(where, list | tuple | set):
             for part in where:
                 chosen |= self._selected(part)
         elif not callable(where):

@@ -43,11 +43,6 @@ class Coefficient:
         parts = [flat if flat.size == 1 else flat[group.cells] for group in space.groups]
         return cls(space, [part.reshape(-1, 1, 1, 1) for part in parts])
 
-    @classmethod
-    def diagonal(cls, space: Space, entries: list[Array]) -> "Coefficient":
-        """Diagonal matrices, from each group's entries of shape (cells or 1, points or 1, r)."""
-        return cls(space, [e[..., None] * np.eye(e.shape[-1]) for e in entries])
-
     def __iter__(self) -> Iterator[tuple[Group, Array]]:
         return zip(self.space.groups, self.values, strict=True)
 
@@ -64,7 +59,7 @@ class Coefficient:
         return Coefficient(self.space, [f * v for f, v in zip(factors, self.values, strict=True)])
 
     def times(self, entries: list[Array]) -> "Coefficient":
-        """Its product with diagonal matrices, given as for `diagonal`."""
+        """Its product with diagonal matrices, given by group as (cells or 1, points or 1, r)."""
         parts = []
         for values, e in zip(self.values, entries, strict=True):
             e = e[..., :1] if (e == e[..., :1]).all() else e
@@ -147,21 +142,26 @@ class Coefficient:
     def _inverse_mass(self) -> list[Array]:
         return mass.Mass.of(self.space).inverse.packed
 
-    def __call__(self, q: Array, out: Array | None = None) -> Array:
-        """The L2 projection of its product with the vector field q. `out` may be q."""
+    def __call__(self, q: Array, out: Array | None = None, add: bool = False) -> Array:
+        """The L2 projection of its product with the vector field q, in `out` or added to it."""
         out = aligned_zeros(len(q)) if out is None else out
         components = len(q) // max(1, self.space.size)
         for i, (group, values) in enumerate(self):
-            given, result = group.view(q, components), group.view(out, components)
-            if values.size == 1:
-                np.multiply(given, values.item(), out=result)
-            elif values.shape[1] == 1 or group.reference.tensor:
-                result[:] = _product(self.packed[i], given)
-            else:
-                product = _product(self.packed[i], group.reference.to_points @ given)
-                result[:] = group.reference.to_points.T @ product
-                if not group.affine:
-                    result[:] = mass.product(self._inverse_mass[i], result)
+            given, result, table = (
+                group.view(q, components),
+                group.view(out, components),
+                group.reference.to_points,
+            )
+            for part in chunks(group.batches, given[0].size):
+                if values.size == 1:
+                    product = values.item() * given[part]
+                elif values.shape[1] == 1 or group.reference.tensor:
+                    product = _product(self.packed[i][part], given[part])
+                else:
+                    product = table.T @ _product(self.packed[i][part], table @ given[part])
+                    if not group.affine:
+                        product = mass.product(self._inverse_mass[i][part], product)
+                result[part] = result[part] + product if add else product
         return out
 
 

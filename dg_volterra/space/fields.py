@@ -63,7 +63,11 @@ class Output:
         rows = function.x.array.reshape(-1, components)
         for group in space.groups:
             table = group.reference.values(V.element.interpolation_points)
-            values = np.tensordot(group.unpack(group.view(field, components)), table, (2, 1))
-            rows[V.dofmap.list[group.cells]] = values.swapaxes(1, 2)
+            for batches in chunks(group.batches, components * table.shape[0] * group.lanes):
+                cells = group.cells[batches.start * group.lanes : batches.stop * group.lanes]
+                values = np.tensordot(group.view(field, components)[batches], table, (2, 1))
+                rows[V.dofmap.list[cells]] = values.transpose(0, 2, 3, 1).reshape(
+                    -1, len(table), components
+                )[: len(cells)]
         function.x.scatter_forward()
         return function

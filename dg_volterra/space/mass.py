@@ -55,10 +55,10 @@ class Mass:
         """Each group's blocks, in batches."""
         return [g.pack(p, repeat=True) for g, p in zip(self.space.groups, self.parts, strict=True)]
 
-    def __call__(self, field: Array, components: int | None = None) -> Array:
+    def __call__(self, field: Array, out: Array | None = None) -> Array:
         """Its product with a field."""
-        components = components or len(field) // max(1, self.space.size)
-        out = self.space.zeros(components)
+        components = len(field) // max(1, self.space.size)
+        out = self.space.zeros(components) if out is None else out
         for group, packed in zip(self.space.groups, self.packed, strict=True):
             product(packed, group.view(field, components), group.view(out, components))
         return out

@@ -1,15 +1,19 @@
 """The values of u at chosen points, step after step."""
 
+import ctypes
+from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 
-from ..base.arrays import Array, join
-from ..base.parallel import Route
+from ..base.arrays import Array
+from ..base.compiler import address, build
+from ..base.parallel import Route, together
 from .discretisation import Discretisation
 from .locate import checked_points, locate_all
+from .reference import reference
 from .sources import by_group
 
 
@@ -24,7 +28,8 @@ class Receivers:
         space, n = scheme.space, scheme.components
         self._comm, self._shape, self._components = space.comm, scheme.problem.shape, n
         self.x = checked_points(space.mesh, "receivers", [] if points is None else points)
-        self._mine, self._matrix = np.zeros(0, np.int64), None
+        self._mine = np.zeros(0, np.int64)
+        self._groups: list[tuple[tuple[int, ...], Array, Array]] = []
         if len(self.x):
             self._assemble(scheme)
         self._rows, self._count = np.zeros((64, len(self._mine) * n)), 0
@@ -32,35 +37,33 @@ class Receivers:
         self._earlier = np.zeros(0, np.int64), np.zeros((0, 0, n))
 
     def _assemble(self, scheme: Discretisation) -> None:
-        from scipy.sparse import coo_array
-
         space, n = scheme.space, scheme.components
         found = locate_all(space.mesh, self.x, "receiver")
+        with together(space.comm):
+            self._sample = build(Path(__file__).with_suffix(".c")).sample
+        self._sample.argtypes, self._sample.restype = [ctypes.c_int64] * 8, None
         self._mine, local = np.unique(found.points, return_inverse=True)
-        entries = [
-            np.broadcast_arrays(
-                n * local[pairs, None, None] + np.arange(n)[:, None],
-                places,
-                (found.shares[pairs, None] * shape.values(found.reference[pairs]))[:, None],
-            )
-            for shape, pairs, places in by_group(space, found, n)
-        ]
-        if entries:
-            size = n * len(self._mine), n * space.size
-            kind = np.int32 if max(size) < 2**31 else np.int64
-            rows, places = (join([entry[i] for entry in entries], kind) for i in (0, 1))
-            # In this order the product reads the field once, from its start to its end.
-            order = np.argsort(places, kind="stable")
-            weights = join([entry[2] for entry in entries])[order]
-            self._matrix = coo_array((weights, (rows[order], places[order])), shape=size)
+        for shape, pairs, places in by_group(space, found, n):
+            x, share = found.reference[pairs], found.shares[pairs, None]
+            slow, fast = share, shape.values(x)
+            if shape.tensor and shape.dim > 1:
+                slow = share * shape.facet.values(x[:, :-1])
+                fast = reference("interval", shape.degree).values(x[:, -1:])
+            where = np.stack(
+                [places[..., 0], n * local[pairs, None] + np.arange(n)], axis=-1
+            ).reshape(-1, 2)
+            # In this order the field is read once, from its start to its end.
+            order = np.argsort(where[:, 0])
+            sizes = len(order), slow.shape[1], fast.shape[1], space.lanes
+            self._groups.append((sizes, where[order], np.hstack([slow, fast])[order // n]))
 
     def record(self, u: Array) -> None:
         """Add a time to the traces. It does not communicate."""
         if self._count == len(self._rows):
             full, self._rows = self._rows, np.zeros((2 * self._count, self._rows.shape[1]))
             self._rows[: self._count] = full
-        if self._matrix is not None:
-            self._rows[self._count] = self._matrix @ u
+        for sizes, *arrays in self._groups:
+            self._sample(*sizes, *map(address, (*arrays, u, self._rows[self._count])))
         self._count += 1
 
     def _parts(self) -> list[tuple[Array, slice, Array]]:
@@ -98,3 +101,4 @@ class Receivers:
     def restore(self, first: int, slab: Array) -> None:
         """Go on from a `state`, of which this rank takes the receivers from `first` on."""
         self._earlier, self._count = (first + np.arange(len(slab)), slab), 0
+        self._rows[:] = 0

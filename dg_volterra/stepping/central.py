@@ -17,12 +17,13 @@ from ..base.combine import Assignment, combine
 from ..space.discretisation import Discretisation
 from ..space.matrix_free import MatrixFree
 from ..space.operator import Operator
+from .damped import CentralDamped
 from .histories import History
 from .stepper import Stepper
 from .systems import Equation, System
 
 
-class Central(Stepper):
+class Central(Stepper[CentralDamped]):
     """What they share. The state is Uⁿ, Dⁿ = Uⁿ − Uⁿ⁻¹, the next U* and the latest a's.
 
     Attributes:
@@ -32,7 +33,7 @@ class Central(Stepper):
     KEPT: int
 
     def __init__(self, scheme: Discretisation, dt: float, history: History | None) -> None:
-        super().__init__(scheme, dt, history)
+        super().__init__(scheme, dt, history, CentralDamped)
         self._d, self._next, *self._a = (self._zeros() for _ in range(2 + self.KEPT))
         self._force: Array | None = None
         self._wall: Array | None = None
@@ -67,6 +68,9 @@ class Central(Stepper):
     def _velocity(self) -> Array:
         """V, where nothing damps."""
 
+    def _free(self) -> None:
+        del self._d, self._next, self._a, self._force
+
     def fields(self) -> list[Array]:
         return [self.u, self._d, self._next, *self._a]
 
@@ -81,7 +85,7 @@ class Central(Stepper):
         if self._q is not None and "strain.fields" in state:
             self._q[:] = state["strain.fields"][0]
         if self._damped is not None:
-            self._damped.prepare(self.u, self._d)
+            self._damped.prepare(self.u, self._d, advance=False)
 
     def _strain_of(self, u: Array, *wall: tuple[float, float]) -> Array:
         self.operator(
@@ -129,8 +133,7 @@ class Central(Stepper):
     def _finish(self) -> None:
         self.count += 1
         if self._damped is not None:
-            self._damped.central_done(self.u, self._d)
-            self._damped.prepare(self.u, self._d)
+            self._damped.prepare(self.u, self._d, advance=True)
             self._damped.correct(self._next)
 
 

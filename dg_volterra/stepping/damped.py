@@ -1,11 +1,13 @@
-"""How `Damping` enters the steppers. The damped unknowns are few, and are treated apart."""
+"""How `Damping` enters the steppers. The damped unknowns are treated apart from the others."""
 
-from functools import cached_property
+import ctypes
+from pathlib import Path
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..base.arrays import Array
+from ..base.compiler import address, build
+from ..base.parallel import together
 from ..space.damping import Damping, block_inverse
 from ..space.discretisation import Discretisation
 
@@ -14,58 +16,59 @@ class Damped(Damping):
     """The terms, with their state.
 
     Attributes:
-        integral: ∫u over the step k, at the damped unknowns.
+        integral: ∫u over the step, at the damped unknowns.
     """
 
     def __init__(self, scheme: Discretisation, dt: float) -> None:
         super().__init__(scheme, dt)
         self._dt, self.integral = dt, np.zeros(len(self.index))
-        self._known = self._coasting = np.zeros(len(self.index))
 
-    def _sum(self, *fields: Array) -> Array:
-        return sum(term @ field for term, field in zip(self.terms, fields, strict=False))  # type: ignore[return-value]
 
-    def midpoint_load(self, load: Array, v: Array, base: Array) -> Array:
-        """The load, less the terms at half a step if the midpoint rule's unknown were zero."""
+class MidpointDamped(Damped):
+    """For the midpoint rule, whose system has `extra` in it."""
+
+    def load(self, load: Array, v: Array, base: Array) -> Array:
+        """The load, less the terms at half a step if the rule's unknown were zero."""
         load, u = load.copy(), base[self.index]
+        fields = self._dt * v[self.index], u, self.integral + u / 2
         load[self.index] -= (
-            self._sum(self._dt * v[self.index], u, self.integral + u / 2) / self._dt**2
+            sum(t @ f for t, f in zip(self.terms, fields, strict=False)) / self._dt**2
         )
         return load
 
-    def midpoint_done(self, base: Array, d: Array) -> None:
+    def advance(self, base: Array, d: Array) -> None:
         """Take in U at half a step."""
         if len(self.terms) > 2:
             self.integral += base[self.index] + d[self.index]
 
-    @cached_property
-    def _inverse(self) -> sp.csr_array:
-        return block_inverse((self.mass + self.extra).tocsr())
 
-    @cached_property
-    def _share(self) -> sp.csr_array:
-        """The part of a second difference that the damping takes."""
-        return (self._inverse @ self.extra).tocsr()
+class CentralDamped(Damped):
+    """For the second difference. With N = M + extra, the terms take from an undamped Uⁿ⁺¹
 
-    def prepare(self, u: Array, d: Array) -> None:
-        """Take Uⁿ and Uⁿ − Uⁿ⁻¹, for a step on the second difference."""
-        u, d = u[self.index], d[self.index]
-        self._coasting = u + d
-        self._known = self._inverse @ self._sum(
-            d, u, self.integral + d / 4 if len(self.terms) > 2 else u
-        )
+    N⁻¹ (extra (Uⁿ⁺¹ − Uⁿ⁻¹) + k² C2 (Uⁿ + Uⁿ⁻¹)/2 + k³ C3 integral).
+    """
 
-    def correct(self, new: Array, *others: Array) -> None:
-        """Damp a new U that was found without the terms, and change other fields by as much."""
-        change = self._share @ (new[self.index] - self._coasting) + self._known
-        for field in (new, *others):
-            field[self.index] -= change
+    def __init__(self, scheme: Discretisation, dt: float) -> None:
+        super().__init__(scheme, dt)
+        inverse = block_inverse((self.mass + self.extra).tocsr())
+        self._share, *others = ((inverse @ m).tocsr() for m in (self.extra, *self.terms[1:]))
+        self._arrays = [self.index, *np.zeros((3, len(self.index))), self.integral]
+        for m in (self._share, *others):
+            self._arrays += [m.indptr.astype(np.int64), m.indices.astype(np.int32), m.data]
+        self._header = np.array([len(self.index), *map(address, self._arrays), *[0] * 6])
+        with together(scheme.space.comm):
+            self._routine = build(Path(__file__).with_suffix(".c"))
+        self._routine.prepare.argtypes = [ctypes.c_int64] * 4
+        self._routine.correct.argtypes = [ctypes.c_int64] * 3
 
-    def central_done(self, u: Array, d: Array) -> None:
-        """Take in Uⁿ⁺¹ and Uⁿ⁺¹ − Uⁿ."""
-        if len(self.terms) > 2:
-            self.integral += u[self.index] - d[self.index] / 2
+    def prepare(self, u: Array, d: Array, advance: bool) -> None:
+        """Take Uⁿ and Uⁿ − Uⁿ⁻¹, which with `advance` are those of a new step."""
+        self._routine.prepare(address(self._header), address(u), address(d), advance)
+
+    def correct(self, new: Array, other: Array | None = None) -> None:
+        """Damp a new U that was found without the terms, and change another field by as much."""
+        self._routine.correct(address(self._header), address(new), address(other))
 
     def lessen(self, field: Array) -> None:
-        """Multiply a field by (M + extra)⁻¹ M."""
+        """Multiply a field by N⁻¹ M."""
         field[self.index] -= self._share @ field[self.index]

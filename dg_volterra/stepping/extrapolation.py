@@ -6,7 +6,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ..base.arrays import Array, chunks
+from ..base.arrays import chunks
 from ..base.combine import Assignment
 from ..space.space import Space
 

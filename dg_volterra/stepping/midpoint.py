@@ -7,13 +7,14 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.combine import combine
 from ..space.discretisation import Discretisation
+from .damped import MidpointDamped
 from .extrapolation import Extrapolation
 from .histories import History
 from .stepper import Stepper
 from .systems import Equation, System
 
 
-class Midpoint(Stepper):
+class Midpoint(Stepper[MidpointDamped]):
     """Solves for d = U^{n+1/2} − (Uⁿ + k/2 Vⁿ), which keeps the digits of the velocity."""
 
     system: System
@@ -25,7 +26,7 @@ class Midpoint(Stepper):
         history: History | None,
         system: Callable[[Equation], System],
     ) -> None:
-        super().__init__(scheme, dt, history)
+        super().__init__(scheme, dt, history, MidpointDamped)
         self.system = system(self._equation(self.shift(dt)))
         self.operator = self.system.operator
         self._v, self._base, self._force = (self._zeros() for _ in range(3))
@@ -54,10 +55,10 @@ class Midpoint(Stepper):
         self.load(force := self._force, *ends)
         combine((self._base, (1, u), (k / 2, v)), *self._earlier.guess())
         if self._damped is not None:
-            force = self._damped.midpoint_load(force, v, self._base)
+            force = self._damped.load(force, v, self._base)
         self.system.advance(force, d, self._base, self.load.wall(*ends), history)
         if self._damped is not None:
-            self._damped.midpoint_done(self._base, d)
+            self._damped.advance(self._base, d)
         combine((u, (1, u), (k, v), (2, d)), (v, (1, v), (4 / k, d)))
         self.count += 1
         self._earlier.accept(self.count)

@@ -10,31 +10,26 @@ from ..space import geometry
 from ..space.discretisation import Discretisation
 from ..space.operator import Operator
 
-ITERATIONS = 40
+ITERATIONS = 24
 
 
 def largest_eigenvalue(scheme: Discretisation, operator: Operator) -> float:
     """By Lanczos's method in the inner product m. It errs low, by well under 2%. Collective."""
     space = scheme.space
-    new, now, before = (
-        _noise(scheme),
-        space.zeros(scheme.components),
-        space.zeros(scheme.components),
-    )
-    diagonal, beside = [], []
-    size = math.sqrt(space.dot(new, scheme.mass(new)))
-    for _ in range(min(ITERATIONS, space.unknowns)):
+    new = _noise(scheme)
+    now, before, weighted = (space.zeros(scheme.components) for _ in range(3))
+    diagonal: list[float] = []
+    sizes = [1.0]
+    # The vectors are left unnormalised: `now` has the norm sizes[-1], and `before` sizes[-2].
+    for _ in range(min(ITERATIONS, space.unknowns * scheme.components)):
         new, now, before = before, new, now
-        now /= size
-        operator.accelerate(now, new, -1.0, None, then=[(new, (1, new), (-size, before))])
-        weighted = scheme.mass(new)
-        diagonal.append(space.dot(now, weighted))
-        combine((new, (1, new), (-diagonal[-1], now)))
-        size = math.sqrt(space.dot(new, scheme.mass(new)))
-        if size <= 1e-10 * diagonal[-1]:
+        sizes.append(size := math.sqrt(space.dot(now, scheme.mass(now, out=weighted))))
+        if diagonal and size <= 1e-10 * diagonal[-1]:
             break
-        beside.append(size)
-    band = np.diag(diagonal) + np.diag(beside[: len(diagonal) - 1], -1)
+        operator.accelerate(now, new, -1 / size, None)
+        diagonal.append(space.dot(new, weighted) / size)
+        combine((new, (1, new), (-diagonal[-1] / size, now), (-size / sizes[-2], before)))
+    band = np.diag(diagonal) + np.diag(sizes[2 : len(diagonal) + 1], -1)
     return float(np.linalg.eigvalsh(band)[-1])
 
 

@@ -3,7 +3,6 @@
 import abc
 
 from ..base.arrays import Array
-from ..space.damping import Damping
 from ..space.discretisation import Discretisation
 from ..space.load import Load
 from ..space.operator import Operator
@@ -12,7 +11,7 @@ from .histories import History
 from .systems import Equation, System
 
 
-class Stepper(abc.ABC):
+class Stepper[D: Damped](abc.ABC):
     """Advances U with one operator and one history. Everything here is collective.
 
     Attributes:
@@ -25,10 +24,12 @@ class Stepper(abc.ABC):
     operator: Operator
     system: System | None = None
 
-    def __init__(self, scheme: Discretisation, dt: float, history: History | None) -> None:
+    def __init__(
+        self, scheme: Discretisation, dt: float, history: History | None, damped: type[D]
+    ) -> None:
         self.scheme, self.dt, self.history, self.count = scheme, dt, history, 0
         self.load, self.u = Load(scheme), self._zeros()
-        self._damped = Damped(scheme, dt) if Damping.needed(scheme) else None
+        self._damped = damped(scheme, dt) if Damped.needed(scheme) else None
 
     @abc.abstractmethod
     def start(self, u: Array, v: Array) -> None:
@@ -80,15 +81,28 @@ class Stepper(abc.ABC):
             self.velocity(),
             self.strain(),
         )
-        wall, z = self.load.wall((1, self.count * self.dt)), scheme.A(q)
+        wall = self.load.wall((1, self.count * self.dt))
         self.operator(self.u, out=(force := self._zeros()), memory=memory, wall=wall)
         twice = space.dot(v, scheme.mass(v)) + space.dot(self.u, force)
         if memory is not None:
             twice -= space.dot(q, scheme.unit_mass(memory))
-            z += memory
         if wall is not None:
-            twice += self.load.wall_work(wall, self.u, z)
+            twice += self.load.wall_work(wall, self.u, self.stress(q, memory))
         return twice / 2
+
+    def finish(self) -> list[Array]:
+        """U, V, Q and Z. The stepper is spent: it frees fields on the way, to keep the peak low."""
+        v = self.velocity()
+        self._free()
+        q, memory = self.strain()
+        return [self.u, v, q, self.stress(q, memory)]
+
+    def stress(self, q: Array, memory: Array | None) -> Array:
+        """Z, from what `strain` gives. It takes the memory term's place."""
+        return self.scheme.A(q) if memory is None else self.scheme.A(q, out=memory, add=True)
+
+    def _free(self) -> None:  # noqa: B027
+        """Drop the fields that `strain` does not need."""
 
     def close(self) -> None:
         """Free the PETSc objects."""

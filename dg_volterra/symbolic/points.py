@@ -2,10 +2,11 @@
 
 from functools import cached_property
 
+from mpi4py import MPI
+
 import basix
 import numpy as np
 from dolfinx import fem, mesh
-from mpi4py import MPI
 from ufl import classes as c
 
 from ..base.arrays import Array

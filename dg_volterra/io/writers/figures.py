@@ -86,7 +86,7 @@ class Frames:
         for axes in grid[count:]:
             axes.remove()
         beyond = "neither" if largest <= limit else "both" if self.signed else "max"
-        figure.colorbar(shown, ax=list(grid[:count]), extend=beyond).ax.set_xlabel(self.label)
+        figure.colorbar(shown, ax=list(grid[:count]), extend=beyond, label=self.label)
         return figure
 
     def animate(self, path: Path) -> None:

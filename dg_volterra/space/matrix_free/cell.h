@@ -6,6 +6,7 @@
  *   gradient(u, jumps, g)             g = grad u - lift(normal jumps); jumps may be NULL
  *   gradient_transposed(g, u, jumps)  the transpose of that
  */
+#pragma once
 #include "vectors.h"
 
 enum { ALL_POINTS = FACETS * FACET_POINTS };

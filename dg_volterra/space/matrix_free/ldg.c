@@ -10,6 +10,7 @@
  */
 #include "combine.h"
 #include "nodes.h"
+#include "stretch.h"
 
 struct group {
     const struct geometry *geometry;
@@ -19,6 +20,7 @@ struct group {
     int64_t start;                              /* Where this group's unknowns start. */
     const struct term *table;                   /* Q's own weight, then the terms. */
     int64_t batch_stride, component_stride;     /* In the table. */
+    struct stretch stretch;                     /* Read only if STRETCHED. */
 };
 
 /* Any pointer but u, traces and inflows may be NULL. */
@@ -74,6 +76,15 @@ STAGE(integrate_cells)
             FOR(p, ALL_POINTS) jumps[c][p] = JUMP(traces, b, c, p);
             lifted_gradient(geometry, fields->u + U(b, c), jumps[c], g[c]);
         }
+#if STRETCHED
+        FOR(i, DOFS) {
+            vec z[DIM];
+            load_strain(geometry, flat, i, z);
+            UNROLLED(a, DIM) g[0][a][i] = z[a];
+            if (batch.q) UNROLLED(a, DIM) batch.q[a * DOFS + i] = z[a];
+        }
+        stretch(&group->stretch, b, DIM * CELL(b), fields->push, g[0]);
+#endif
         if (!fields->out) {
             IN_BLOCKS(n, i, record_block(n, geometry, &batch, fields->push, i, flat));
             continue;

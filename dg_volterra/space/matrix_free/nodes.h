@@ -1,4 +1,5 @@
 /* What happens between the gradient and the divergence, to a few nodes at a time, in registers. */
+#pragma once
 #include "cell.h"
 #include "relax.h"
 
@@ -63,6 +64,18 @@ INLINE void relax(int n, int mode, const struct batch *batch, int i, vec z[][STR
     }
 }
 
+/* z = the strain at n nodes, which is stored too. In a layer, that is done and g holds it. */
+INLINE void take_strain(int n, const struct geometry *geometry, const struct batch *batch, int i,
+                        const vec *g, vec z[][STRAINS])
+{
+    if (STRETCHED) {
+        UNROLLED(j, n) UNROLLED(s, STRAINS) z[j][s] = g[s * DOFS + i + j];
+        return;
+    }
+    UNROLLED(j, n) load_strain(geometry, g, i + j, z[j]);
+    if (batch->q) UNROLLED(s, STRAINS) UNROLLED(j, n) batch->q[s * DOFS + i + j] = z[j][s];
+}
+
 INLINE void add_memory(const struct batch *batch, int i, vec z[STRAINS])
 {
     if (batch->memory) UNROLLED(s, STRAINS) z[s] += batch->memory[s * DOFS + i];
@@ -73,8 +86,7 @@ INLINE void respond_block(int n, int mode, const struct geometry *geometry,
                           const struct batch *batch, int i, vec *restrict g)
 {
     vec z[BLOCK][STRAINS];
-    UNROLLED(j, n) load_strain(geometry, g, i + j, z[j]);
-    if (batch->q) UNROLLED(s, STRAINS) UNROLLED(j, n) batch->q[s * DOFS + i + j] = z[j][s];
+    take_strain(n, geometry, batch, i, g, z);
     if (mode != ELASTIC) relax(n, mode, batch, i, z);
     UNROLLED(j, n) {
         if (!NODAL_MATERIAL) {
@@ -100,9 +112,8 @@ INLINE void record_block(int n, const struct geometry *geometry, const struct ba
                          int i, const vec *g)
 {
     vec z[BLOCK][STRAINS];
-    UNROLLED(j, n) load_strain(geometry, g, i + j, z[j]);
-    if (batch->q) UNROLLED(s, STRAINS) UNROLLED(j, n) batch->q[s * DOFS + i + j] = z[j][s];
-    if (pushes) relax(n, PUSH, batch, i, z);
+    take_strain(n, geometry, batch, i, g, z);
+    if (pushes && batch->variables) relax(n, PUSH, batch, i, z);
 }
 
 /* The rest of `respond`, for a material that is not nodal. */

@@ -16,6 +16,7 @@ from ...base.parallel import together
 from ..coefficient import Coefficient
 from ..discretisation import Discretisation
 from ..relaxation import Relaxation
+from ..stretch import Stretch
 from .routine import FOLDER, pack_geometry, stages
 from .schedule import Schedule
 from .traces import Traces
@@ -46,7 +47,8 @@ class MatrixFree:
         self._waits = scheme.space.comm.size > 1 or scheme.border.any()
         self._variants: dict[tuple[object, ...], list[int]] = {}
         self._relaxation: Relaxation | None = None
-        self._pushed: Callable[[], None]
+        self._stretch: Stretch | None = None
+        self._pushed: tuple[Callable[[], None], ...] = ()
         self._bind(scheme.A)
 
     def with_material(self, material: Coefficient) -> Self:
@@ -61,38 +63,34 @@ class MatrixFree:
         A product with `push` has them take in its Q, and then calls `pushed`.
         """
         other = copy.copy(self)
-        other._relaxation, other._pushed = relaxation, pushed
+        other._relaxation, other._pushed = relaxation, (*self._pushed, pushed)
+        other._bind(self.material)
+        return other
+
+    def with_stretch(self, stretch: Stretch, pushed: Callable[[], None]) -> Self:
+        """Likewise, the operator that stretches Q in a layer before all else."""
+        other = copy.copy(self)
+        other._stretch, other._pushed = stretch, (*self._pushed, pushed)
         other._bind(self.material)
         return other
 
     def _bind(self, material: Coefficient) -> None:
         """Fill in each group's `struct group` and each `struct task`."""
         self.material, lanes, plan = material, self._space.lanes, self._schedule
-        self._groups = np.zeros((len(self._space.groups), 9), dtype=np.int64)
+        self._groups = np.zeros((len(self._space.groups), 12), dtype=np.int64)
         functions = np.zeros((len(self._groups), 3), dtype=np.int64)
+        layer = [] if self._stretch is None else self._stretch.rows
         with together(self._space.comm):
-            for i, group in enumerate(self._space.groups):
-                values, mass, start = (
-                    material.packed[i],
-                    self._mass.packed[i],
-                    self._traces.starts[i],
-                )
-                if (variant := (i, values.shape)) not in self._variants:
-                    self._variants[variant] = stages(group, self._strain, values, mass)
+            for i, (group, row) in enumerate(zip(self._space.groups, self._groups, strict=True)):
+                values, mass, stretched = material.packed[i], self._mass.packed[i], i < len(layer)
+                if (variant := (i, values.shape, stretched)) not in self._variants:
+                    self._variants[variant] = stages(group, self._strain, values, mass, stretched)
                 functions[i] = self._variants[variant]
-                arrays = (
-                    self._geometry[i],
-                    values,
-                    mass,
-                    self._mass.inverse.packed[i],
-                    self._traces.across[start:],
-                )
-                table = (0, 0, 0) if self._relaxation is None else self._relaxation.rows[i]
-                self._groups[i] = (
-                    *map(address, arrays),
-                    group.start // lanes,
-                    *table,
-                )
+                across = self._traces.across[self._traces.starts[i] :]
+                arrays = self._geometry[i], values, mass, self._mass.inverse.packed[i], across
+                row[:6] = *map(address, arrays), group.start // lanes
+                row[6:9] = 0 if self._relaxation is None else self._relaxation.rows[i]
+                row[9:] = layer[i] if stretched else 0
         groups = address(self._groups) + self._groups.strides[0] * plan.group
         self._tasks = np.column_stack([functions[plan.group, plan.stage], groups, plan.span])
         cuts = plan.cuts if self._waits else [0, len(self._tasks)]
@@ -146,8 +144,8 @@ class MatrixFree:
             if phase and (which == 0 or fields[-1] is not None):
                 (self._traces.receive if receives else self._traces.send)(which)
             self._run(tasks, count, packed)
-        if push:
-            self._pushed()
+        for pushed in self._pushed if push else ():
+            pushed()
 
     def close(self) -> None:
         """Free the PETSc objects."""

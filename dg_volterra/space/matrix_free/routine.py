@@ -16,7 +16,7 @@ from .traces import Traces
 FOLDER = Path(__file__).parent
 
 
-def stages(group: Group, strain: Array, material: Array, mass: Array) -> list[int]:
+def stages(group: Group, strain: Array, material: Array, mass: Array, stretched: bool) -> list[int]:
     """The addresses of the three stages, for a `Kinematics` table, a packed material and mass."""
     shape = group.reference
     tables: dict[str, int | Array]
@@ -29,7 +29,7 @@ def stages(group: Group, strain: Array, material: Array, mass: Array) -> list[in
         traces = cleaned(basis.T @ shape.traces) if modal else shape.traces
         tables = {"DERIVATIVES": shape.derivatives, "NORMALS": shape.normals, "TRACES": traces}
         tables |= {"MODAL": modal, "MODES": traces.shape[1], "FACET_BASIS": basis}
-        if material.shape[1] > 1 or not group.affine:
+        if material.shape[1] > 1 or not group.affine or stretched:
             tables["TO_POINTS"] = shape.to_points
     library = build(
         FOLDER / "ldg.c",
@@ -38,6 +38,7 @@ def stages(group: Group, strain: Array, material: Array, mass: Array) -> list[in
         STRAINS=strain.shape[0],
         COMPONENTS=strain.shape[1],
         STRAIN=strain,
+        STRETCHED=stretched,
         TENSOR=shape.tensor,
         AFFINE=group.affine,
         NODES=shape.degree + 1,

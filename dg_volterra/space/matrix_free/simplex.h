@@ -89,7 +89,7 @@ INLINE void gradient_transposed(vec g[DIM][DOFS], vec *restrict u, vec *restrict
     }
 }
 
-#if MATERIAL_POINTS > 1 || !AFFINE
+#if MATERIAL_POINTS > 1 || !AFFINE || STRETCHED
 static void to_points(const vec *u, vec *restrict values)
 {
     times(POINTS, DOFS, TO_POINTS[0], PLAIN, u, SET, values);

@@ -67,7 +67,7 @@ class Assembled:
     def strain(self, weak: Array, z: Array | None = None) -> Array:
         """The Q for which M_W Q + J1 Z = `weak`."""
         weak = weak if z is None else weak - product(self.J1, z)
-        return self.scheme.unit_mass.inverse(weak, self.scheme.strains)
+        return self.scheme.unit_mass.inverse(weak)
 
     def __call__(
         self,

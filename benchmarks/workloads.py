@@ -1,0 +1,192 @@
+"""Our side of each benchmark, through the public interface. Prints one line of JSON.
+
+    python benchmarks/workloads.py NAME '{"argument": value, ...}'
+
+A time covers the mesh, set-up and stepping, but not imports or measuring the error.
+"""
+
+import json
+import sys
+import time
+from typing import Any
+
+from mpi4py import MPI
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem, mesh
+
+import dg_volterra as dgv
+
+COMM = MPI.COMM_WORLD
+PRONY = dgv.Prony([0.02] * 3, [0.002, 0.02, 0.2])
+
+type Result = dict[str, Any]
+
+
+def box(cell: str, n: int) -> mesh.Mesh:
+    """The unit square or cube, or for "unstructured" as many triangles between random points."""
+    if cell.endswith("hedron"):
+        return mesh.create_unit_cube(COMM, n, n, n, mesh.CellType[cell])
+    if cell != "unstructured":
+        return mesh.create_unit_square(COMM, n, n, mesh.CellType[cell])
+    from scipy.spatial import Delaunay
+
+    rng, x = np.random.default_rng(0), np.indices((n + 1, n + 1)).reshape(2, -1).T / n
+    x += rng.uniform(-0.35, 0.35, x.shape) / n * ((x > 0) & (x < 1))
+    x = rng.permutation(x)
+    cells = rng.permutation(Delaunay(x).simplices).astype(np.int64)
+    return mesh.create_mesh(
+        COMM, cells, basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)), x
+    )
+
+
+def gaussian(msh: mesh.Mesh, width: float) -> Any:
+    """A Gaussian in the middle."""
+    return ufl.exp(-sum((x - 0.5) ** 2 for x in ufl.SpatialCoordinate(msh)) / (2 * width**2))
+
+
+def paper(n: int = 64, steps: int = 1000, T: float = 1) -> Result:
+    """The paper's example."""
+    began = time.perf_counter()
+    msh = box("triangle", n)
+    x = ufl.SpatialCoordinate(msh)
+    S = ufl.sin(ufl.pi * x[0]) * ufl.sin(ufl.pi * x[1])
+    problem = dgv.Problem(
+        msh,
+        B=lambda t, s: ufl.exp(t - s),
+        f=lambda t: ufl.exp(t) * (1 + 2 * ufl.pi**2 * (1 + t)) * S,
+        u0=S,
+        u1=S,
+    )
+    found = dgv.solve(problem, degree=2, T=T, steps=steps, flux=dgv.Flux())
+    seconds = time.perf_counter() - began
+    square = fem.assemble_scalar(fem.form((found.u - np.exp(T) * S) ** 2 * ufl.dx(degree=10)))
+    return found.stats | {"seconds": seconds, "error": square**0.5}
+
+
+def pulse(n: int, degree: int, steps: int | None = None) -> Result:
+    """A Gaussian in a three-term Prony solid."""
+    from peers import pulse as data
+
+    began = time.perf_counter()
+    msh = box("quadrilateral", n)
+    problem = dgv.Problem(msh, B=dgv.Prony(data.G, data.TAU), u0=gaussian(msh, data.WIDTH))
+    found = dgv.solve(problem, degree=degree, T=data.T, steps=steps, method=dgv.Explicit())
+    seconds = time.perf_counter() - began
+    points, weights = basix.make_quadrature(basix.CellType.quadrilateral, 2 * degree + 4)
+    cells = np.arange(n * n, dtype=np.int32)
+    x, u = (
+        fem.Expression(e, points).eval(msh, cells) for e in (ufl.SpatialCoordinate(msh), found.u)
+    )
+    truth = data.exact(x[..., 0], x[..., 1])
+    error = np.sqrt(((u - truth) ** 2 @ weights).sum() / (truth**2 @ weights).sum())
+    return found.stats | {"seconds": seconds, "error": error}
+
+
+def step(
+    cell: str,
+    n: int,
+    degree: int,
+    order: int = 4,
+    high: float = 0,
+    random: bool = False,
+    solid: bool = False,
+    pml: float = 0,
+    seconds: float = 2.0,
+) -> Result:
+    """The median time of a step, with three Prony terms.
+
+    Args:
+        cell: As for `box`.
+        n: The cells along a side.
+        degree: The degree.
+        order: The method's order.
+        high: If given, the share of the area, in a disc, that has `degree`; the rest has 2.
+        random: Whether each cell has a modulus of its own.
+        solid: Whether u is a vector.
+        pml: The width of a layer on all sides.
+        seconds: For how long to take steps.
+    """
+    msh, rng = box(cell, n), np.random.default_rng(0)
+    A, u0, dim = 1.0, gaussian(msh, 0.2), msh.topology.dim
+    if random:
+        A = fem.Function(fem.functionspace(msh, ("DG", 0)))
+        A.x.array[:] = rng.uniform(0.5, 1.5, len(A.x.array))
+    if solid:
+        A, u0 = dgv.Isotropic(2, 1), ufl.as_vector([u0] * dim)
+
+    def degrees(x: np.ndarray) -> np.ndarray:
+        return np.where(np.pi * ((x[0] - 0.5) ** 2 + (x[1] - 0.5) ** 2) < high, degree, 2)
+
+    with dgv.Solver(
+        dgv.Problem(msh, A=A, B=PRONY, u0=u0, bcs=[dgv.PML(pml)] if pml else []),
+        degree=degrees if high else degree,
+        method=dgv.Explicit(order),
+    ) as solver:
+        times: list[float] = []
+        while COMM.bcast(len(times) < 5 or sum(times) < seconds):
+            began = time.perf_counter()
+            solver.step()
+            times.append(time.perf_counter() - began)
+        stats = solver.stats
+    return stats | {"seconds": float(np.median(times))}
+
+
+def listen(n: int = 40, degree: int = 7, receivers: int = 1000) -> Result:
+    """What receivers add to a step. Two solvers take turns, so that both see the same machine."""
+    msh, points = box("quadrilateral", n), np.random.default_rng(0).random((receivers, 2))
+    problem, times = dgv.Problem(msh, B=PRONY, u0=gaussian(msh, 0.2)), np.zeros((100, 2, 10))
+    solvers = [
+        dgv.Solver(problem, degree=degree, method=dgv.Explicit(), receivers=x)
+        for x in (None, points)
+    ]
+    for index in np.ndindex(times.shape):
+        began = time.perf_counter()
+        solvers[index[1]].step()
+        times[index] = time.perf_counter() - began
+    without, heard = np.median(times, axis=2).T
+    return {"seconds": float(np.median(heard)), "added": float(np.median(heard / without)) - 1}
+
+
+def whole(n: int, steps: int) -> Result:
+    """A whole explicit run on hexahedra of degree 4, with its four fields: for the peak memory."""
+    msh = box("hexahedron", n)
+    problem = dgv.Problem(msh, B=PRONY, u0=gaussian(msh, 0.1))
+    return dgv.solve(
+        problem, degree=4, T=steps * 0.02 / n, steps=steps, method=dgv.Explicit()
+    ).stats
+
+
+def history(kernel: str, steps: int, history: str = "auto", n: int = 12) -> Result:
+    """The paper's scheme, with a kernel that is singular or that is not a convolution."""
+    began = time.perf_counter()
+    msh = box("triangle", n)
+    B = (
+        dgv.FractionalZener(0.5, 0.1, 0.5)
+        if kernel == "fractional"
+        else lambda t, s: ufl.cos(t + 2 * s) / (1 + t * s)
+    )
+    method = dgv.Implicit(history=history, tolerance=1e-8)
+    found = dgv.solve(
+        dgv.Problem(msh, B=B, u0=gaussian(msh, 0.1)), degree=2, T=1, steps=steps, method=method
+    )
+    return found.stats | {"seconds": time.perf_counter() - began}
+
+
+def message(size: int) -> Result:
+    """The median time for two ranks to swap `size` numbers."""
+    sent, received, times = np.ones(size), np.empty(size), []
+    for _ in range(2000):
+        began = time.perf_counter()
+        COMM.Sendrecv(sent, 1 - COMM.rank, recvbuf=received)
+        times.append(time.perf_counter() - began)
+    return {"seconds": float(np.median(times))}
+
+
+if __name__ == "__main__":
+    workloads = {f.__name__: f for f in (paper, pulse, step, listen, whole, history, message)}
+    result = workloads[sys.argv[1]](**json.loads(sys.argv[2] if sys.argv[2:] else "{}"))
+    if COMM.rank == 0:
+        print(json.dumps(result))
