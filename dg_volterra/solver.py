@@ -248,7 +248,7 @@ class Solver(Results):
         return self._output("sigma", *stepper.scheme.tensor(stepper.stress(*stepper.strain())))
 
     def _solution(self, times: Array) -> Solution:
-        """The result. The state is freed before the functions are made, so this closes the solver."""
+        """The result. This closes the solver, to free the state before it makes functions."""
         scheme, stats, fields = self._stepper.scheme, self.stats, self._stepper.finish()
         self.close()
         u, v = (self._output(name, fields.pop(0), self.problem.shape) for name in ("u", "v"))

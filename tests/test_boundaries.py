@@ -91,10 +91,8 @@ def test_systems_agree_on_every_kind(order, kappa):
         dgv.Absorbing(side(1, 1)),
         dgv.PML(0.3, "xmax"),
     ]
-    problem, flux = (
-        dgv.Problem(msh, B=dgv.Prony(G, TAU), bcs=bcs),
-        dgv.Flux(kappa=kappa, C12=(0.2, 0.1)),
-    )
+    problem = dgv.Problem(msh, B=dgv.Prony(G, TAU), bcs=bcs)
+    flux = dgv.Flux(kappa=kappa, C12=(0.2, 0.1))
     methods = [dgv.Implicit(order, system=system) for system in SYSTEMS[: 3 - kappa]]
     first, *others = (
         dgv.solve(problem, degree=2, T=1, steps=12, flux=flux, method=m) for m in methods

@@ -1,5 +1,6 @@
 """Named kernels in the mode test of `mode_reference`, with every stepper."""
 
+import itertools
 import math
 
 import numpy as np
@@ -75,7 +76,7 @@ def test_order_4(name, method):
 def test_a_singular_kernel_that_rings_has_order_2():
     kernel = dgv.Kernel(lambda t: 0.3 * np.cos(20 * t) / np.sqrt(np.pi * t))
     found = [run(kernel, dgv.Implicit(), n) for n in (100, 200, 400, 800)]
-    changes = [distance(a, b, ["u", "sigma"]) for a, b in zip(found, found[1:], strict=False)]
+    changes = [distance(a, b, ["u", "sigma"]) for a, b in itertools.pairwise(found)]
     assert found[0].stats["history"] == "full"
     assert (orders(changes) > 1.9).all()
     with pytest.raises(NotImplementedError, match="Use order=2"):

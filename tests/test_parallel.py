@@ -18,10 +18,8 @@ def solve(msh, method, degree=2, bcs=()):
     x = ufl.SpatialCoordinate(msh)
     A = ufl.conditional(x[0] < 0.5, 1.0, 100.0)
     problem = dgv.Problem(msh, A=A, B=dgv.Prony(0.3, 0.1 + x[0]), f=x[0], u0=bump(msh), bcs=bcs)
-    flux, steps = (
-        dgv.Flux(C12=(0.3, 0.2)[: len(x)]),
-        10 if isinstance(method, dgv.Implicit) else None,
-    )
+    flux = dgv.Flux(C12=(0.3, 0.2)[: len(x)])
+    steps = 10 if isinstance(method, dgv.Implicit) else None
     return dgv.solve(problem, degree=degree, T=0.02, steps=steps, flux=flux, method=method)
 
 
@@ -29,10 +27,8 @@ def solve(msh, method, degree=2, bcs=()):
 @pytest.mark.parametrize("cell", ["triangle", "quadrilateral"])
 def test_any_partition_and_numbering(cell, method):
     steps = dgv.Implicit if isinstance(method, dgv.Implicit) else None
-    alone, shared = (
-        solve(shuffled(cell, 6, MPI.COMM_SELF), method),
-        solve(shuffled(cell, 6), method),
-    )
+    alone = solve(shuffled(cell, 6, MPI.COMM_SELF), method)
+    shared = solve(shuffled(cell, 6), method)
     assert distance(shared, alone) < 1e-10
     if steps:
         # The rules on triangles are symmetric, so even the order of the corners does not matter.

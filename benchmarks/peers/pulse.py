@@ -6,7 +6,7 @@ A Gaussian released at rest in the middle of the unit square, in a three-term Pr
 It does not reach the boundary by T. Each peer takes central differences in time, with the
 memory variables on u; --richardson adds a run of twice the steps for fourth order.
 The time covers mesh, set-up and stepping on one core, not imports or the error.
-Prints one line of JSON. benchmarks/run.py installs ngsolve and devito in an environment of their own.
+Prints one line of JSON. run.py installs ngsolve and devito in an environment of their own.
 """
 
 import json
@@ -56,7 +56,7 @@ def march(laplacian, u0, steps):
         both = 2 * u + du
         u += du
         relaxed = u.copy()
-        for row, a, b in zip(w, decay, gain):
+        for row, a, b in zip(w, decay, gain, strict=False):
             row *= a
             daxpy(both, row, a=b)
             relaxed -= row
@@ -163,14 +163,17 @@ def devito_peer():
         laplace = relaxed.laplace.evaluate
         operator = dv.Operator(
             [dv.Eq(u.forward, 2 * u - u.backward + k2 * laplace)]
-            + [dv.Eq(wi, ai * wi + bi * (u + u.forward)) for wi, ai, bi in zip(w, a, b)]
+            + [
+                dv.Eq(wi, ai * wi + bi * (u + u.forward))
+                for wi, ai, bi in zip(w, a, b, strict=False)
+            ]
             + [dv.Eq(relaxed.forward, u.forward - sum(w))],
             subs=grid.spacing_map,
         )
         x, y = np.meshgrid(*[np.linspace(0, 1, n + 1)] * 2, indexing="ij")
 
         def run(steps):
-            for constant, value in zip(a + b, np.hstack(recursion(T / steps))):
+            for constant, value in zip(a + b, np.hstack(recursion(T / steps)), strict=False):
                 constant.data = value
             for wi in w:
                 wi.data[:] = 0

@@ -51,7 +51,7 @@ def jit_options(comm: MPI.Comm) -> Iterator[dict[str, Any]]:
         with together(comm):
             folder = cache_folder("forms")
             if comm.rank == 0 and stack.enter_context(locked(folder / "lock")):
-                names = set(os.listdir(folder))
+                names = {path.name for path in folder.iterdir()}
                 for name in names:
                     if name.endswith(".c") and f"{name}.cached" not in names:
                         (folder / name).unlink()

@@ -5,11 +5,11 @@ import struct
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from typing import Any
 
-from .arrays import Array
 from .compiler import address, build, native_lanes
 
-type Assignment = tuple[Array, *tuple[tuple[float, Array | None], ...]]
+type Assignment = tuple[Any, ...]
 """(out, (factor, field), ...) sets out to the sum of the products. A field of None is zero."""
 
 _MAX_TERMS = 7

@@ -62,7 +62,7 @@ class PML:
             object.__setattr__(
                 self, "sides", (self.sides,) if isinstance(self.sides, str) else tuple(self.sides)
             )
-            for side in self.sides or [None]:
+            for side in self.sides or [""]:
                 checks.one_of("each of sides", side, SIDES)
 
 

@@ -54,7 +54,7 @@ class Kinematics:
         return ufl.as_vector(_times(self.table.reshape(self.strains, -1), entries))
 
     def modulus(self, given: Expr) -> Expr:
-        """A modulus in the basis, from a Voigt matrix, or from a tensor of rank 4 as it acts on strains."""
+        """A modulus in the basis, from a Voigt matrix or a tensor of rank 4."""
         if not self.solid or not given.ufl_shape:
             return given
         if len(given.ufl_shape) == 4:
@@ -70,7 +70,7 @@ class Kinematics:
         return ufl.as_matrix([[entries[i] if i == j else 0 for j in count] for i in count])
 
 
-def _times(table: Array, vector: Expr | list[Expr]) -> list[Expr]:
+def _times(table: Array, vector: Expr | list[Expr]) -> Expr:
     """A table times a vector, as nested lists of UFL without the zeros."""
     if table.ndim > 1:
         return [_times(row, vector) for row in table]

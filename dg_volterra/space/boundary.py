@@ -47,15 +47,14 @@ class Boundary:
 
         def where(kind: type, with_data: bool = False) -> Array:
             found = [
-                isinstance(bc, kind) and not (with_data and is_zero(bc.value)) for bc in problem.bcs
-            ]  # type: ignore[attr-defined]
+                isinstance(bc, kind) and not (with_data and is_zero(vars(bc)["value"]))
+                for bc in problem.bcs
+            ]
             return np.array([*found, False])[self.condition]
 
-        self.absorbing, self.driven, self.pulled = (
-            where(Absorbing),
-            where(Dirichlet, True),
-            where(Neumann, True),
-        )
+        self.absorbing = where(Absorbing)
+        self.driven = where(Dirichlet, True)
+        self.pulled = where(Neumann, True)
         self.free = self.absorbing | where(Neumann)
         self.fixed = faces.boundary & ~self.free
 

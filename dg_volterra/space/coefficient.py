@@ -1,7 +1,7 @@
 """Coefficients at the quadrature points, and the cell-wise operators that they define."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -147,11 +147,9 @@ class Coefficient:
         out = aligned_zeros(len(q)) if out is None else out
         components = len(q) // max(1, self.space.size)
         for i, (group, values) in enumerate(self):
-            given, result, table = (
-                group.view(q, components),
-                group.view(out, components),
-                group.reference.to_points,
-            )
+            given = group.view(q, components)
+            result = group.view(out, components)
+            table = group.reference.to_points
             for part in chunks(group.batches, given[0].size):
                 if values.size == 1:
                     product = values.item() * given[part]
@@ -198,7 +196,9 @@ def _weighted(group: Group, values: Array) -> Array:
 def _product(packed: Array, q: Array) -> Array:
     if packed.shape[2] == 1:
         return packed[:, None, :, 0, 0] * q
-    return sum(packed[:, :, :, j].swapaxes(1, 2) * q[:, None, j] for j in range(q.shape[1]))
+    return reduce(
+        np.add, (packed[:, :, :, j].swapaxes(1, 2) * q[:, None, j] for j in range(q.shape[1]))
+    )
 
 
 def widened(values: Array, size: int) -> Array:

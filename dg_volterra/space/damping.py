@@ -50,7 +50,7 @@ class Damping:
                 [rho * p for rho, p in zip(scheme.rho.values, products, strict=True)]
             )
             self.terms[power - 1 :] = [term + self.terms[0] if power == 1 else term]
-        self.extra = sum(term / 2 ** (i + 1) for i, term in enumerate(self.terms))
+        self.extra: sp.csr_array = sum(term / 2 ** (i + 1) for i, term in enumerate(self.terms))
 
     def add(self, factor: float, field: Array, out: Array) -> None:
         """out += factor · extra · field."""
@@ -65,11 +65,9 @@ class Damping:
 def _impedance(scheme: Discretisation) -> sp.csr_array:
     """∫ Z u·v on the absorbing boundary, where Z² is rho times the acoustic tensor."""
     rim, problem, n = Rim(scheme, scheme.boundary.absorbing), scheme.problem, scheme.components
-    A, rho, found = (
-        Program(scalars(problem.A)),
-        Program(scalars(problem.rho)),
-        [np.zeros((0, n, n))],
-    )
+    A = Program(scalars(problem.A))
+    rho = Program(scalars(problem.rho))
+    found = [np.zeros((0, n, n))]
     for p, points in rim.points():
         modulus = points.values(A)
         modulus = widened(modulus if A.shape else modulus[..., None, None], scheme.strains)

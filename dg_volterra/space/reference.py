@@ -4,7 +4,7 @@ Every basis is orthonormal on its reference cell: Legendre polynomials on simpli
 Lagrange polynomials through the Gauss points on intervals, quadrilaterals and hexahedra.
 """
 
-from functools import cache, cached_property, reduce
+from functools import cache, cached_property
 from itertools import product
 
 import basix
@@ -34,7 +34,7 @@ def quadrature(cell: str, degree: int) -> tuple[Array, Array]:
         return basix.make_quadrature(basix.CellType[cell], degree, basix.QuadratureType[rule])
     x, w = legendre.leggauss(degree // 2 + 1)
     points = np.array(list(product((x + 1) / 2, repeat=_DIM[cell])))
-    return points, reduce(np.kron, [w / 2] * _DIM[cell], np.ones(1))
+    return points, np.array(list(product(w / 2, repeat=_DIM[cell]))).prod(axis=1)
 
 
 class Reference:

@@ -161,7 +161,7 @@ class Space:
 
     def by_cell(self, values: Callable[[Group], Array], dtype: type = float) -> Array:
         """One number for each owned cell, from one for each cell of each group."""
-        result = np.empty(len(self.degrees), dtype)
+        result: Array = np.empty(len(self.degrees), dtype)
         parts = [np.broadcast_to(values(g), len(g.cells)) for g in self.groups]
         result[join([g.cells for g in self.groups], np.int64)] = join(parts, dtype)
         return result

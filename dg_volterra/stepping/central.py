@@ -9,6 +9,7 @@ function of the stiffness that starts at 1/12 gives the implicit method of order
 import abc
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import override
 
 import numpy as np
 
@@ -48,6 +49,7 @@ class Central(Stepper[CentralDamped]):
             self._q = scheme.space.zeros(scheme.strains)
             self._current = operator.with_material(scheme.A + history.present())
 
+    @override
     def strain(self) -> tuple[Array, Array | None]:
         if self._q is None or self.scheme.flux.ldg or not self.count:
             q = self._strain_of(self.u, (1, self.count * self.dt))
@@ -57,6 +59,7 @@ class Central(Stepper[CentralDamped]):
             return q, None
         return q, np.array(self.history.whole(q), copy=None if self._fused else True)
 
+    @override
     def velocity(self) -> Array:
         v = self._velocity()
         if self._damped is not None and self.count:
@@ -71,15 +74,18 @@ class Central(Stepper[CentralDamped]):
     def _free(self) -> None:
         del self._d, self._next, self._a, self._force
 
+    @override
     def fields(self) -> list[Array]:
         return [self.u, self._d, self._next, *self._a]
 
+    @override
     def state(self) -> dict[str, Array]:
         # With kappa > 0, Q does not follow from U alone.
         return super().state() | (
             {} if self._q is None or self.scheme.flux.ldg else {"strain.fields": self._q[None]}
         )
 
+    @override
     def restore(self, count: int, state: dict[str, Array]) -> None:
         super().restore(count, state)
         if self._q is not None and "strain.fields" in state:
@@ -152,6 +158,7 @@ class Verlet(Central):
         super().__init__(scheme, dt, history)
         self._use(operator)
 
+    @override
     def start(self, u: Array, v: Array) -> None:
         self.u, self._d, a, ahead = u, v, self._a[0], self._next
         self._open(u, a, 0)
@@ -162,6 +169,7 @@ class Verlet(Central):
         if self.history is not None:
             self.history.start(self._strain_of(u, (1, 0)))
 
+    @override
     def step(self) -> None:
         u, d, a, ahead = self._next, self._d, self._a[0], self.u
         self._prepare()
@@ -178,6 +186,7 @@ class Fourth(Central):
 
     KEPT = 3
 
+    @override
     def start(self, u: Array, v: Array) -> None:
         self.u, self._d, k = u, v, self.dt
         # Temporaries are made late and freed early, since the peak of memory is here.
@@ -197,6 +206,7 @@ class Fourth(Central):
             self.history.start(self._strain_of(u, (1, 0)))
             self.history.start_rate(self._strain_of(v, (-3, 0), (4, k / 2), (-1, k)))
 
+    @override
     def step(self) -> None:
         self._prepare()
         u, d, ahead, (a, before, new) = self.u, self._d, self._next, self._a

@@ -1,6 +1,7 @@
 """The paper's scheme, in its one-step form."""
 
 from collections.abc import Callable
+from typing import override
 
 import numpy as np
 
@@ -37,20 +38,20 @@ class Midpoint(Stepper[MidpointDamped]):
         """The factor of the mass matrix in the system."""
         return 4 / dt**2
 
+    @override
     def start(self, u: Array, v: Array) -> None:
         self.u, self._v = u, v
         if self.history is not None:
             self.history.start(self.strain()[0])
 
+    @override
     def step(self) -> None:
-        k, n, history, d, u, v = (
-            self.dt,
-            self.count,
-            self.history,
-            self._earlier.fields[-1],
-            self.u,
-            self._v,
-        )
+        k = self.dt
+        n = self.count
+        history = self.history
+        d = self._earlier.fields[-1]
+        u = self.u
+        v = self._v
         ends = (0.5, n * k), (0.5, (n + 1) * k)
         self.load(force := self._force, *ends)
         combine((self._base, (1, u), (k / 2, v)), *self._earlier.guess())
@@ -63,24 +64,27 @@ class Midpoint(Stepper[MidpointDamped]):
         self.count += 1
         self._earlier.accept(self.count)
 
+    @override
     def velocity(self) -> Array:
         return self._v
 
+    @override
     def strain(self) -> tuple[Array, Array | None]:
         memory = self.history.whole(None).copy() if self.history and self.count else None
-        q, wall = (
-            self.scheme.space.zeros(self.scheme.strains),
-            self.load.wall((1, self.count * self.dt)),
-        )
+        q = self.scheme.space.zeros(self.scheme.strains)
+        wall = self.load.wall((1, self.count * self.dt))
         self.operator(self.u, q=q, memory=memory, wall=wall)
         return q, memory
 
+    @override
     def fields(self) -> list[Array]:
         return [self.u, self._v, *self._earlier.fields[:-1]]
 
+    @override
     def state(self) -> dict[str, Array]:
         return super().state() | {"extrapolation": self._earlier.weights}
 
+    @override
     def restore(self, count: int, state: dict[str, Array]) -> None:
         super().restore(count, state)
         self._earlier.weights = np.array(state["extrapolation"])

@@ -78,7 +78,7 @@ class Plan:
 
     def _explicit_step(self, dt: float | None, T: float | None) -> float:
         if dt is None:
-            # Three digits, so that rounding in the limit does not make the step depend on the ranks.
+            # Three digits, or rounding in the limit would make the step depend on the ranks.
             dt = float(f"{SAFETY * self.limit:.2e}")
             return dt if T is None else T / math.ceil(T / dt)
         if dt > self.limit:

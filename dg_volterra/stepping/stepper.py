@@ -75,12 +75,10 @@ class Stepper[D: Damped](abc.ABC):
 
     def energy(self) -> float:
         """Half of m(V, V) + 𝒜2(Q, Q) + J1(Z, Z) + J(U, U)."""
-        scheme, space, v, (q, memory) = (
-            self.scheme,
-            self.scheme.space,
-            self.velocity(),
-            self.strain(),
-        )
+        scheme = self.scheme
+        space = self.scheme.space
+        v = self.velocity()
+        (q, memory) = self.strain()
         wall = self.load.wall((1, self.count * self.dt))
         self.operator(self.u, out=(force := self._zeros()), memory=memory, wall=wall)
         twice = space.dot(v, scheme.mass(v)) + space.dot(self.u, force)

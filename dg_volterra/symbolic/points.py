@@ -1,6 +1,7 @@
 """Points of a mesh's cells, and the values there of x and of functions."""
 
 from functools import cached_property
+from typing import Any
 
 from mpi4py import MPI
 
@@ -65,7 +66,8 @@ class Points:
         field, index = leaf.ufl_operands if isinstance(leaf, c.Indexed) else (leaf, ())
         if field not in self._fields:
             self._fields[field] = self._field(field)
-        return self._fields[field][..., *map(int, index)]
+        component: Any = (..., *map(int, index))
+        return self._fields[field][component]
 
     def _field(self, field: Expr) -> Array:
         if isinstance(field, c.SpatialCoordinate):

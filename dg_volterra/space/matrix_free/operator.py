@@ -36,10 +36,8 @@ class MatrixFree:
         with together(scheme.space.comm):
             self._geometry = [pack_geometry(scheme, g, traces) for g in scheme.space.groups]
             self._run = build(FOLDER / "tasks.c").run
-        self._run.argtypes, self._run.restype = (
-            [ctypes.c_void_p, ctypes.c_int64, ctypes.c_char_p],
-            None,
-        )
+        self._run.argtypes = [ctypes.c_void_p, ctypes.c_int64, ctypes.c_char_p]
+        self._run.restype = None
         self._buffers = [
             *map(address, traces.buffers),
             traces.buffers.shape[2] // scheme.space.lanes,

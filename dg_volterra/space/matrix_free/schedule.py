@@ -60,10 +60,8 @@ class Schedule:
             batch, lane = np.divmod(np.arange(len(group.cells)), lanes)
             self.place[group.cells] = lanes * (at[batch // length] + batch % length * width) + lane
             self.size += int(slots.max() + 1) * length * width * lanes
-        self.group, self.span = (
-            np.searchsorted(bounds, self._chunk, side="right") - 1,
-            spans[self._chunk],
-        )
+        self.group = np.searchsorted(bounds, self._chunk, side="right") - 1
+        self.span = spans[self._chunk]
 
     def _latest(self, times: Array) -> Array:
         """For each chunk, the latest of its own time and its neighbours'."""

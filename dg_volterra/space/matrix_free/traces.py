@@ -41,10 +41,8 @@ class Traces:
         first, step = np.empty((2, len(space.degrees)), dtype=np.int64)
         for start, (group, n) in zip(self.starts, points.items(), strict=False):
             batch, lane = np.divmod(np.arange(len(group.cells)), lanes)
-            first[group.cells], step[group.cells] = (
-                start + batch * facets * n * lanes + lane,
-                n * lanes,
-            )
+            first[group.cells] = start + batch * facets * n * lanes + lane
+            step[group.cells] = n * lanes
         entry, mine = (
             at[faces.cell] + faces.facet * step[faces.cell]
             for at in (first, offset + schedule.place)
@@ -100,7 +98,7 @@ class Traces:
         self.across[facing] = np.arange(self._wall.start, self._wall.stop)
         for pieces in alike(step[faces.cell[scheme.mortar]]):
             index = np.flatnonzero(scheme.mortar)[pieces, None]
-            along = np.arange(0, step[faces.cell[index[0, 0]]], lanes)
+            along: Array = np.arange(0, int(step[faces.cell[index[0, 0]]]), lanes)
             self.across[entry[index] + along] = self._stand_ins.start + np.searchsorted(
                 mortars.own, mine[index] + along
             )

@@ -105,7 +105,8 @@ class _Choice:
             kernel(0.0)
         except (ValueError, ArithmeticError):
             raise NotImplementedError(
-                f"order 4 needs a Kernel that exponentials fit, or that is finite at 0, but {reason}. Use order=2"
+                f"order 4 needs a Kernel that exponentials fit, or that is finite at 0, "
+                f"but {reason}. Use order=2"
             ) from None
 
         def factors(t: Array, s: Array) -> Array:

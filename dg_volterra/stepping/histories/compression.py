@@ -61,10 +61,8 @@ class Compression:
         """Those of the points at which the kernel shows all that it does in time."""
         fractions = np.random.default_rng(0).random((2, 128))
         later = np.ceil(fractions[0] * self._steps)
-        t, s = (
-            later * self._dt,
-            (np.floor(later * (1 - fractions[1] ** 2)) + self._offset) * self._dt,
-        )
+        t = later * self._dt
+        s = (np.floor(later * (1 - fractions[1] ** 2)) + self._offset) * self._dt
         chosen = points[:, :0]
         for part in chunks(points.shape[1], 1, 4096):
             chosen = np.hstack([chosen, points[:, part]])

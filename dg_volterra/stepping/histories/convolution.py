@@ -1,6 +1,7 @@
 """The full history of a kernel in t − s, whose weights depend on the lag alone."""
 
 from dataclasses import dataclass
+from typing import override
 
 import numpy as np
 
@@ -40,10 +41,8 @@ def replayed(weights: Filter, steps: int) -> Weights:
     """The weights that a recursion implies."""
 
     def lags(by_term: Array, own: Array) -> Lags:
-        samples, seeds = (
-            np.zeros((steps + 1, *by_term.shape[1:])),
-            np.zeros((steps + 1, 2, *by_term.shape[1:])),
-        )
+        samples = np.zeros((steps + 1, *by_term.shape[1:]))
+        seeds = np.zeros((steps + 1, 2, *by_term.shape[1:]))
         for decay, weight, seed in zip(
             weights.decay, by_term, weights.seeds.swapaxes(0, 1), strict=True
         ):
@@ -61,11 +60,9 @@ def replayed(weights: Filter, steps: int) -> Weights:
 def integrated(kernel: Kernel, grid: Grid, scale: Array) -> Weights:
     """The weights of order 2 for any K: it is integrated exactly against a piecewise-linear Q."""
     mean, tilt = kernel.moments(np.arange(grid.horizon("a Kernel") + 1) * grid.dt)
-    newer, older, zero = (
-        np.r_[mean / 2 + tilt, 0],
-        np.r_[mean / 2 - tilt, 0],
-        np.zeros(len(mean) + 1),
-    )
+    newer = np.r_[mean / 2 + tilt, 0]
+    older = np.r_[mean / 2 - tilt, 0]
+    zero = np.zeros(len(mean) + 1)
 
     def lags(samples: Array, first: Array, own: float) -> Lags:
         return Lags(
@@ -93,31 +90,39 @@ class Convolution(History):
         self._past: Array | None = None
 
     @property
+    @override
     def fields(self) -> int:
         return self.count + 2
 
+    @override
     def start(self, q: Array) -> None:
         self._rows[0] = q
 
+    @override
     def start_rate(self, change: Array) -> None:
         self._rows[1] = change
 
+    @override
     def opening(self, q: Array, change: Array | None) -> Array:
         weights = self._weights.opening[:1] if change is None else self._weights.opening[1:]
         return self._modulus(self._space.weigh(weights, [q, change]))
 
+    @override
     def present(self, step: int | None = None) -> Coefficient:
         return self._present
 
+    @override
     def past(self) -> Array:
         if self._past is None:
             self._past = self._modulus(self._sum(self._weights.step))
         return self._past
 
+    @override
     def push(self, q: Array) -> None:
         self._rows[self.fields], self._past = q, None
         self.count += 1
 
+    @override
     def whole(self, q: Array | None) -> Array:
         lags = self._weights.whole
         return self._modulus(
@@ -125,10 +130,8 @@ class Convolution(History):
         )
 
     def _sum(self, lags: Lags) -> Array:
-        weights, rows = (
-            np.concatenate([lags.seeds[self.count], lags.samples[: self.count][::-1]]),
-            self._rows[: self.fields],
-        )
+        weights = np.concatenate([lags.seeds[self.count], lags.samples[: self.count][::-1]])
+        rows = self._rows[: self.fields]
         if weights[0].size == 1:
             return weights.ravel() @ rows
         space, components = self._space, rows.shape[1] // max(1, self._space.size)
@@ -145,9 +148,11 @@ class Convolution(History):
             )
         return out
 
+    @override
     def state(self) -> dict[str, Array]:
         return {"fields": self._rows[: self.fields]}
 
+    @override
     def restore(self, count: int, state: dict[str, Array]) -> None:
         self.count, self._past = count, None
         self._rows[: self.fields] = state["fields"]

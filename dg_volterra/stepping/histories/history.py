@@ -4,6 +4,7 @@ import abc
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
+from typing import override
 
 import numpy as np
 
@@ -116,41 +117,52 @@ class Several(History):
         self.symmetric = all(part.symmetric for part in parts)
 
     @property
+    @override
     def fields(self) -> int:
         return sum(part.fields for part in self._parts)
 
+    @override
     def start(self, q: Array) -> None:
         for part in self._parts:
             part.start(q)
 
+    @override
     def start_rate(self, change: Array) -> None:
         for part in self._parts:
             part.start_rate(change)
 
+    @override
     def opening(self, q: Array, change: Array | None) -> Array:
         return reduce(add, (part.opening(q, change) for part in self._parts))
 
+    @override
     def present(self, step: int | None = None) -> Coefficient:
         return reduce(add, (part.present(step) for part in self._parts))
 
+    @override
     def reach(self) -> Array:
         return reduce(add, (part.reach() for part in self._parts))
 
+    @override
     def past(self) -> Array:
         return reduce(add, (part.past() for part in self._parts))
 
+    @override
     def push(self, q: Array) -> None:
         for part in self._parts:
             part.push(q)
 
+    @override
     def whole(self, q: Array | None) -> Array:
         return reduce(add, (part.whole(q) for part in self._parts))
 
+    @override
     def state(self) -> dict[str, Array]:
         return {
             f"{i}.{key}": v for i, part in enumerate(self._parts) for key, v in part.state().items()
         }
 
+    @override
     def restore(self, count: int, state: dict[str, Array]) -> None:
         for i, part in enumerate(self._parts):
             part.restore(

@@ -1,5 +1,7 @@
 """A sum of exponentials, by one memory variable for each term."""
 
+from typing import override
+
 import numpy as np
 
 from ...base.arrays import Array
@@ -46,18 +48,22 @@ class Recursion(History):
         )
 
     @property
+    @override
     def fields(self) -> int:
         return len(self._relaxation.fields) + (self._weights.layer is not None)
 
+    @override
     def fused(self, operator: Operator) -> MatrixFree | None:
         if isinstance(operator, MatrixFree) and operator.material is self._modulus:
             return operator.with_relaxation(self._relaxation, self._pushed)
         return None
 
+    @override
     def start(self, q: Array) -> None:
         self._initial = None if self._weights.layer is None else q.copy()
         self._seed(self._seeds[0], q)
 
+    @override
     def start_rate(self, change: Array) -> None:
         self._seed(self._seeds[1], change)
 
@@ -66,19 +72,23 @@ class Recursion(History):
             if weight.any():
                 self._space.weigh([weight, np.ones((1, 1))], [q, field], out=field)
 
+    @override
     def opening(self, q: Array, change: Array | None) -> Array:
         weights = self._weights.opening[:1] if change is None else self._weights.opening[1:]
         total = self._space.weigh(weights, [q, change])
         return self._modulus(total, out=total)
 
+    @override
     def present(self, step: int | None = None) -> Coefficient:
         return self._present
 
+    @override
     def past(self) -> Array:
         if self._past is None:
             self._past = self._modulus(self._relaxation.fields[0])
         return self._past
 
+    @override
     def push(self, q: Array) -> None:
         self._relaxation.push(q)
         self._pushed()
@@ -86,6 +96,7 @@ class Recursion(History):
     def _pushed(self) -> None:
         self.count, self._past = self.count + 1, None
 
+    @override
     def whole(self, q: Array | None) -> Array:
         weights = self._weights
         own, field = (
@@ -96,10 +107,12 @@ class Recursion(History):
         total = self._space.weigh([*self._whole, own], [*self._relaxation.fields, field])
         return self._modulus(total, out=total)
 
+    @override
     def state(self) -> dict[str, Array]:
         initial = {} if self._initial is None else {"initial_fields": self._initial[None]}
         return {"fields": self._relaxation.fields} | initial
 
+    @override
     def restore(self, count: int, state: dict[str, Array]) -> None:
         self.count, self._past, self._relaxation.fields[:] = count, None, state["fields"]
         self._initial = None if self._weights.layer is None else state["initial_fields"][0].copy()

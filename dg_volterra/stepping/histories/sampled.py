@@ -1,5 +1,7 @@
 """The history of a general kernel: past samples, all of them or a skeleton."""
 
+from typing import override
+
 import numpy as np
 
 from ...base.arrays import Array
@@ -21,32 +23,27 @@ class Sampled(History):
     def __init__(
         self, kernel: GeneralKernel, grid: Grid, components: int, compression: Compression | None
     ) -> None:
-        self._kernel, self._grid, self._components, self._compression = (
-            kernel,
-            grid,
-            components,
-            compression,
-        )
-        self.name, self.symmetric = (
-            "full" if compression is None else "compressed",
-            kernel.symmetric,
-        )
+        self._kernel = kernel
+        self._grid = grid
+        self._components = components
+        self._compression = compression
+        self.name = "full" if compression is None else "compressed"
+        self.symmetric = kernel.symmetric
         self._steps = grid.horizon("the history of a general B")
         room = self._steps + 1 if compression is None else min(self._steps + 1, 2 * BLOCK)
         self._rows = reserve(kernel.space, room, components)
         # For each row: the number of its sample, and how many steps it stands for. A row that
         # has been through a compression holds its weight, and has a mass.
-        self._number, self._mass, self._size, self._settled = (
-            np.zeros(room, np.int64),
-            np.ones(room),
-            0,
-            0,
-        )
+        self._number = np.zeros(room, np.int64)
+        self._mass = np.ones(room)
+        self._size = 0
+        self._settled = 0
         self._whole = kernel.space.zeros(components)
         self._ahead: Array | None = None
         self._present: tuple[int, Coefficient] | None = None
 
     @property
+    @override
     def fields(self) -> int:
         return len(self._rows) if self._compression else self._size
 
@@ -69,10 +66,12 @@ class Sampled(History):
         weight = self._weights(step + 1, number) * self._grid.dt / (1 + self._grid.staggered)
         return (step + 1) * self._grid.dt, self._time(number), weight
 
+    @override
     def start(self, q: Array) -> None:
         if not self._grid.staggered:
             self._append(0, q)
 
+    @override
     def opening(self, q: Array, change: Array | None) -> Array:
         if change is None:
             return np.zeros_like(q)
@@ -82,16 +81,19 @@ class Sampled(History):
             half, np.array([0, half]), np.full(2, half / 2), rows, self._components
         )
 
+    @override
     def present(self, step: int | None = None) -> Coefficient:
         step = self.count if step is None else step
         if self._present is None or self._present[0] != step:
             self._present = step, self._kernel.at(*map(float, self._newest(np.array(step))))
         return self._present[1]
 
+    @override
     def reach(self) -> Array:
         t, s, weight = self._newest(np.arange(self._steps))
         return weight * self._kernel.reach(t, s)
 
+    @override
     def past(self) -> Array:
         if self._ahead is None:
             n, number = self.count + 1, self._number[: self._size]
@@ -103,6 +105,7 @@ class Sampled(History):
             )
         return (self._whole + self._ahead) / 2 if self._grid.staggered else self._ahead
 
+    @override
     def push(self, q: Array) -> None:
         if self._ahead is None:
             self.past()
@@ -113,6 +116,7 @@ class Sampled(History):
         self.count += 1
         self._append(self.count - self._grid.staggered, q)
 
+    @override
     def whole(self, q: Array | None) -> Array:
         return self._whole
 
@@ -153,8 +157,9 @@ class Sampled(History):
             rows = reserve(self._kernel.space, room, self._components)
             rows[: self._size] = self._rows[: self._size]
             self._rows = rows
-            self._number, self._mass = (np.resize(a, room) for a in (self._number, self._mass))
+            self._number, self._mass = np.resize(self._number, room), np.resize(self._mass, room)
 
+    @override
     def state(self) -> dict[str, Array]:
         return {
             "fields": self._rows[: self._size],
@@ -164,6 +169,7 @@ class Sampled(History):
             "room": np.array(len(self._rows)),
         }
 
+    @override
     def restore(self, count: int, state: dict[str, Array]) -> None:
         self._make_room(int(state["room"]))
         self.count, self._size, self._settled = count, len(state["numbers"]), len(state["masses"])

@@ -1,5 +1,7 @@
 """A perfectly matched layer's stretching of Q, in front of the material's own history."""
 
+from typing import override
+
 import numpy as np
 
 from ...base.arrays import Array
@@ -24,9 +26,11 @@ class Stretched(History):
         self.present()
 
     @property
+    @override
     def fields(self) -> int:
         return len(self._stretch.variables) + (self._inner.fields if self._inner else 0)
 
+    @override
     def fused(self, operator: Operator) -> MatrixFree | None:
         inner = self._inner.fused(operator) if self._inner else operator
         return (
@@ -35,23 +39,25 @@ class Stretched(History):
             else None
         )
 
+    @override
     def start(self, q: Array) -> None:
         if self._inner:
             self._inner.start(q)
 
+    @override
     def start_rate(self, change: Array) -> None:
         if self._inner:
             self._inner.start_rate(change)
 
+    @override
     def opening(self, q: Array, change: Array | None) -> Array:
         return self._inner.opening(q, change) if self._inner else np.zeros_like(q)
 
+    @override
     def present(self, step: int | None = None) -> Coefficient:
-        A, own, layer = (
-            self._scheme.A,
-            self._inner.present(step) if self._inner else None,
-            self._stretch.layer,
-        )
+        A = self._scheme.A
+        own = self._inner.present(step) if self._inner else None
+        layer = self._stretch.layer
         if self._present is None or self._present[0] is not own:
             whole = A if own is None else A + own
             whole.require_diagonal(
@@ -62,6 +68,7 @@ class Stretched(History):
             self._present = own, whole.times(self._stretch.total) + -1.0 * A
         return self._present[1]
 
+    @override
     def past(self) -> Array:
         if self._past is None:
             self.present()
@@ -69,6 +76,7 @@ class Stretched(History):
             self._past[: self._size] += self._modulus(self._stretch(None))
         return self._past
 
+    @override
     def push(self, q: Array) -> None:
         stretched = self._stretch(q)
         if self._inner:
@@ -78,17 +86,20 @@ class Stretched(History):
     def _pushed(self) -> None:
         self.count, self._past = self.count + 1, None
 
+    @override
     def whole(self, q: Array | None) -> Array:
         return self._inner.whole(q) if self._inner else self._zeros()
 
     def _zeros(self) -> Array:
         return self._scheme.space.zeros(self._scheme.strains)
 
+    @override
     def state(self) -> dict[str, Array]:
         rows = np.tile(self._zeros(), (len(self._stretch.variables), 1))
         rows[:, : self._size] = self._stretch.variables
         return {"layer_fields": rows} | (self._inner.state() if self._inner else {})
 
+    @override
     def restore(self, count: int, state: dict[str, Array]) -> None:
         self.count, self._past = count, None
         self._stretch.variables[:] = state["layer_fields"][:, : self._size]

@@ -47,7 +47,8 @@ def written_terms(
 
     Returns None if it is not plainly that.
     """
-    space, found = scheme.space, []
+    space = scheme.space
+    found: list[tuple[Array, Array]] = []
     for component in np.ndindex(B.shape):
         if (terms := exponentials(B[component])) is None:
             return None

@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Sequence
 from contextlib import ExitStack
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -32,32 +31,26 @@ class Assembled:
         self._owned = ExitStack()
         for matrix in (self.G, self.J, self.J1, self.unit_mass):
             self._owned.callback(matrix.destroy)
-        self._factored: dict[Coefficient, Linear] = {}
+        self._stress_systems: dict[Coefficient, _StressSystem] = {}
 
     def with_material(self, material: Coefficient) -> Self:
         """The same operator for another material."""
         other = copy.copy(self)
         other.material = material
-        vars(other).pop("compliance", None)
         return other
 
-    @cached_property
+    @property
     def compliance(self) -> PETSc.Mat:
         """The matrix that takes Z − memory to M_W Q."""
-        return sandwich(
-            self.unit_mass, cell_matrix(self.material, self.scheme.strains, invert=True)
-        )
+        return self._stress_system().compliance
 
-    def _stress_solver(self) -> Linear:
-        """Factors compliance + J1. The two materials that were used last keep theirs."""
-        if (linear := self._factored.pop(self.material, None)) is None:
-            if len(self._factored) == 2:
-                self._factored.pop(next(iter(self._factored))).close()
-            matrix = self.compliance + self.J1
-            linear = Linear(matrix, matrix, factorisation(self.material.is_symmetric()), {})
-            matrix.destroy()
-        self._factored[self.material] = linear
-        return linear
+    def _stress_system(self) -> "_StressSystem":
+        """The three materials that were used last keep theirs."""
+        systems = self._stress_systems
+        systems[self.material] = systems.pop(self.material, None) or _StressSystem(self)
+        if len(systems) > 3:
+            systems.pop(next(iter(systems))).close()
+        return systems[self.material]
 
     def wall_terms(self, wall: Array) -> tuple[Array, Array]:
         """What u on the driven boundary adds to G u, and what it takes from J u."""
@@ -86,10 +79,7 @@ class Assembled:
         if lift is not None:
             weak += lift
         if not self.scheme.flux.ldg:
-            z = np.empty_like(weak)
-            self._stress_solver()(
-                weak if memory is None else weak + product(self.compliance, memory), z
-            )
+            z = self._stress_system().solve(weak, memory)
         strain = self.strain(weak, z)
         if q is not None:
             q[:] = strain
@@ -119,6 +109,30 @@ class Assembled:
 
     def close(self) -> None:
         """Free the PETSc objects."""
-        while self._factored:
-            self._factored.popitem()[1].close()
+        while self._stress_systems:
+            self._stress_systems.popitem()[1].close()
         self._owned.close()
+
+
+class _StressSystem:
+    """With kappa > 0, what gives Z for one material. It is factored on first use."""
+
+    def __init__(self, operator: Assembled) -> None:
+        self._material, self._J1 = operator.material, operator.J1
+        inverse = cell_matrix(operator.material, operator.scheme.strains, invert=True)
+        self.compliance = sandwich(operator.unit_mass, inverse)
+        self._linear: Linear | None = None
+
+    def solve(self, weak: Array, memory: Array | None) -> Array:
+        if self._linear is None:
+            matrix = self.compliance + self._J1
+            self._linear = Linear(matrix, matrix, factorisation(self._material.is_symmetric()), {})
+            matrix.destroy()
+        z = np.zeros_like(weak)
+        self._linear(weak if memory is None else weak + product(self.compliance, memory), z)
+        return z
+
+    def close(self) -> None:
+        if self._linear is not None:
+            self._linear.close()
+        self.compliance.destroy()

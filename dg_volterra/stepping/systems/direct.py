@@ -169,7 +169,7 @@ class Condensed(Direct):
 
 
 class Mixed(Direct):
-    """For kappa > 0: Q is eliminated cell by cell, which leaves a quasi-definite system in (U, Z)."""
+    """For kappa > 0: eliminating Q cell by cell leaves a quasi-definite system in (U, Z)."""
 
     name = "condensed"
 
