@@ -27,19 +27,20 @@ class Damped(Damping):
 class MidpointDamped(Damped):
     """For the midpoint rule, whose system has `extra` in it."""
 
-    def load(self, load: Array, v: Array, base: Array) -> Array:
+    def load(self, load: Array, u: Array, v: Array) -> Array:
         """The load, less the terms at half a step if the rule's unknown were zero."""
-        load, u = load.copy(), base[self.index]
-        fields = self._dt * v[self.index], u, self.integral + u / 2
+        load, change = load.copy(), self._dt * v[self.index]
+        half = u[self.index] + change / 2
+        fields = change, half, self.integral + half / 2
         load[self.index] -= (
             sum(t @ f for t, f in zip(self.terms, fields, strict=False)) / self._dt**2
         )
         return load
 
-    def advance(self, base: Array, d: Array) -> None:
+    def advance(self, half: Array) -> None:
         """Take in U at half a step."""
         if len(self.terms) > 2:
-            self.integral += base[self.index] + d[self.index]
+            self.integral += half[self.index]
 
 
 class CentralDamped(Damped):

@@ -30,7 +30,7 @@ class Midpoint(Stepper[MidpointDamped]):
         super().__init__(scheme, dt, history, MidpointDamped)
         self.system = system(self._equation(self.shift(dt)))
         self.operator = self.system.operator
-        self._v, self._base, self._force = (self._zeros() for _ in range(3))
+        self._v, self._half, self._force = (self._zeros() for _ in range(3))
         self._earlier = Extrapolation(scheme.space, scheme.components)
 
     @staticmethod
@@ -46,21 +46,17 @@ class Midpoint(Stepper[MidpointDamped]):
 
     @override
     def step(self) -> None:
-        k = self.dt
-        n = self.count
-        history = self.history
-        d = self._earlier.fields[-1]
-        u = self.u
-        v = self._v
+        k, n, u, v = self.dt, self.count, self.u, self._v
+        d, half = self._earlier.fields[-1], self._half
         ends = (0.5, n * k), (0.5, (n + 1) * k)
         self.load(force := self._force, *ends)
-        combine((self._base, (1, u), (k / 2, v)), *self._earlier.guess())
+        combine(*self._earlier.guess(), (half, (1, u), (k / 2, v), (1, d)))
         if self._damped is not None:
-            force = self._damped.load(force, v, self._base)
-        self.system.advance(force, d, self._base, self.load.wall(*ends), history)
+            force = self._damped.load(force, u, v)
+        update = (u, (1, u), (k, v), (2, d)), (v, (1, v), (4 / k, d))
+        self.system.advance(force, d, half, self.load.wall(*ends), self.history, update)
         if self._damped is not None:
-            self._damped.advance(self._base, d)
-        combine((u, (1, u), (k, v), (2, d)), (v, (1, v), (4 / k, d)))
+            self._damped.advance(half)
         self.count += 1
         self._earlier.accept(self.count)
 

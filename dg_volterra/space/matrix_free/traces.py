@@ -99,7 +99,8 @@ class Traces:
         for pieces in alike(step[faces.cell[scheme.mortar]]):
             index = np.flatnonzero(scheme.mortar)[pieces, None]
             along: Array = np.arange(0, int(step[faces.cell[index[0, 0]]]), lanes)
-            self.across[entry[index] + along] = self._stand_ins.start + np.searchsorted(
+            seats: Array = entry[index] + along
+            self.across[seats] = self._stand_ins.start + np.searchsorted(
                 mortars.own, mine[index] + along
             )
         self._traces, self._inflows, self._penalty = (

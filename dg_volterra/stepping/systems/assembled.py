@@ -47,7 +47,8 @@ class Assembled:
     def _stress_system(self) -> "_StressSystem":
         """The three materials that were used last keep theirs."""
         systems = self._stress_systems
-        systems[self.material] = systems.pop(self.material, None) or _StressSystem(self)
+        known = self.material in systems
+        systems[self.material] = systems.pop(self.material) if known else _StressSystem(self)
         if len(systems) > 3:
             systems.pop(next(iter(systems))).close()
         return systems[self.material]

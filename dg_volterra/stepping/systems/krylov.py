@@ -1,9 +1,10 @@
 """The matrix-free system: a Krylov solve for the correction to a guess."""
 
 import math
+from collections.abc import Sequence
 
 from ...base.arrays import Array
-from ...base.combine import combine
+from ...base.combine import Assignment, combine
 from ...space.coefficient import Coefficient
 from ...space.discretisation import Discretisation
 from ...space.matrix_free import MatrixFree
@@ -62,40 +63,51 @@ class Krylov(System):
         q: Array | None = None,
     ) -> None:
         """As `System.solve`."""
-        self._iterate(self._current, load, d, base, memory, wall)
+        combine((self._u, (1, base), (1, d)))
+        self._iterate(self._current, load, d, self._u, memory, wall)
         if q is not None:
             self._current(self._u, q=q, wall=wall)
 
     def advance(
-        self, load: Array, d: Array, base: Array, wall: Array | None, history: History | None
+        self,
+        load: Array,
+        d: Array,
+        u: Array,
+        wall: Array | None,
+        history: History | None,
+        then: Sequence[Assignment],
     ) -> None:
         """As `System.advance`, with the memory variables inside the routine where they can be."""
-        if history is not None and history not in self._fused:
+        if history is None:
+            self._iterate(self._current, load, d, u, None, wall, then)
+            return
+        if history not in self._fused:
             self._fused[history] = history.fused(self.operator)
-        if history is None or (fused := self._fused[history]) is None:
-            super().advance(load, d, base, wall, history)
+        if (fused := self._fused[history]) is None:
+            super().advance(load, d, u, wall, history, then)
         else:
-            self._iterate(fused, load, d, base, None, wall)
-            fused(self._u, wall=wall, push=True)
+            self._iterate(fused, load, d, u, None, wall, then)
+            fused(u, wall=wall, push=True)
 
     def _iterate(
         self,
         operator: MatrixFree,
         load: Array,
         d: Array,
-        base: Array | None,
+        u: Array,
         memory: Array | None,
         wall: Array | None,
+        then: Sequence[Assignment] = (),
     ) -> None:
-        u, residual, correction = self._u, self._residual, self._correction
-        combine((u, (1, base), (1, d)))
+        """Correct d and u, which is base + d."""
+        residual, correction = self._residual, self._correction
         if self._scales:
             self.linear.ksp.atol = ACCURACY * math.sqrt(self._space.dot(u, u)) + 1e-300
         operator(u, out=residual, memory=memory, wall=wall, inertia=d, shift=self._shift, load=load)
         if self._damping is not None:
             self._damping.add(self._shift, d, residual)
         self.linear(residual, correction)
-        combine((d, (1, d), (-1, correction)), (u, (1, u), (-1, correction)))
+        combine((d, (1, d), (-1, correction)), (u, (1, u), (-1, correction)), *then)
 
     def close(self) -> None:
         """Free the PETSc objects."""

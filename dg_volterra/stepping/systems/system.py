@@ -1,10 +1,12 @@
 """What an implicit step asks of a linear system."""
 
 import abc
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from ...base.arrays import Array
+from ...base.combine import Assignment, combine
 from ...space.coefficient import Coefficient
 from ...space.damping import Damping
 from ...space.discretisation import Discretisation
@@ -47,16 +49,25 @@ class System(abc.ABC):
         self._scheme = scheme
 
     def advance(
-        self, load: Array, d: Array, base: Array, wall: Array | None, history: History | None
+        self,
+        load: Array,
+        d: Array,
+        u: Array,
+        wall: Array | None,
+        history: History | None,
+        then: Sequence[Assignment],
     ) -> None:
-        """`solve` with a history's memory term, and push the solution's Q."""
-        if history is None:
-            self.solve(load, d, base=base, wall=wall)
-            return
-        if history.varies:
+        """`solve` with a history's memory term, push the solution's Q, and carry out `then`.
+
+        `u` is base + d, for the guess and then for the solution.
+        """
+        if history is not None and history.varies:
             self.set_material(self._scheme.A + history.present())
-        self.solve(load, d, base=base, memory=history.past(), wall=wall, q=self._q)
-        history.push(self._q)
+        base, (memory, q) = u - d, (None, None) if history is None else (history.past(), self._q)
+        self.solve(load, d, base=base, memory=memory, wall=wall, q=q)
+        if history is not None:
+            history.push(self._q)
+        combine((u, (1, base), (1, d)), *then)
 
     @cached_property
     def _q(self) -> Array:
