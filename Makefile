@@ -28,12 +28,12 @@ setup:
 	@bash .ci/setup
 
 test: setup
-	$(PY) -m pytest -m "not long"
+	$(PY) -m pytest -n 2 -m "not long"
 	$(call pytest_on,2) -m "not long"
 	$(call pytest_on,3) -m "partition and not long"
 
 test-long: setup
-	$(PY) -m pytest -m long
+	$(PY) -m pytest -n 2 -m long
 	$(call pytest_on,2) -m long
 
 lint: setup

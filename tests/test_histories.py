@@ -53,9 +53,10 @@ def test_auto_is_the_full_history(name, method):
     assert distance(auto, full) < (1e-10 if expected == "recursion" else 1e-8)
 
 
-@pytest.mark.partition
 @pytest.mark.parametrize("system", ["condensed", "matrix-free"])
-@pytest.mark.parametrize("name", ["fractional", "inseparable"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("fractional", marks=pytest.mark.partition), "inseparable"]
+)
 def test_on_hp_meshes(name, system):
     msh = dgv.refine(box("triangle", 2), lambda x: x[1] < 0.5)
     problem = dgv.Problem(msh, B=kernels(msh)[name][0], u0=bump(msh), cell_tags=halves(msh))

@@ -201,7 +201,7 @@ def test_memory_in_one_region_converges_at_full_order(B):
 
 @pytest.mark.parametrize("method", METHODS, ids=name_of)
 @pytest.mark.parametrize("by_region", [False, True])
-@pytest.mark.parametrize("Q", [20, 80])
+@pytest.mark.parametrize("Q", [20, pytest.param(80, marks=pytest.mark.long)])
 def test_a_plane_wave_decays_and_travels_as_its_modulus_says(method, by_region, Q):
     """Two receivers give the wavenumber at f0 = 1, where the speed is meant to be 1."""
     msh = mesh.create_interval(COMM, 60, [0, 15])

@@ -37,7 +37,9 @@ def echo(cell, dim, method, degree, h=0.125, T=2.0, steps=400, B=MEMORY):
 
 @pytest.mark.parametrize("method", METHODS, ids=name_of)
 @pytest.mark.parametrize(
-    "B", [None, MEMORY, lambda t, s: -ufl.cos(t - s)], ids=["none", "prony", "general"]
+    "B",
+    [None, MEMORY, pytest.param(lambda t, s: -ufl.cos(t - s), marks=pytest.mark.long)],
+    ids=["none", "prony", "general"],
 )
 def test_little_returns_in_1d(method, B):
     assert echo("interval", 1, method, 4, T=3.0, steps=600, B=B) < 1e-3

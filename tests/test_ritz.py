@@ -47,7 +47,6 @@ def size(form):
     return la.norm(vector)
 
 
-@pytest.mark.partition
 def test_the_residuals_of_its_three_equations():
     """The memory integral here is a Gauss sum over projections at other times.
 
