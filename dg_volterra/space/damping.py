@@ -68,7 +68,7 @@ def _impedance(scheme: Discretisation) -> sp.csr_array:
     A = Program(scalars(problem.A))
     rho = Program(scalars(problem.rho))
     found = [np.zeros((0, n, n))]
-    for p, points in rim.points():
+    for p, points in rim.points:
         modulus = points.values(A)
         modulus = widened(modulus if A.shape else modulus[..., None, None], scheme.strains)
         pulled = np.einsum("sci,kpi->kpsc", problem.kinematics.table, p.normals)

@@ -12,7 +12,7 @@ from . import geometry
 from .boundary import Boundary
 from .coefficient import Coefficient, positive_definite, symmetric
 from .facets import find_faces
-from .fields import moments
+from .fields import Moments
 from .flux import Flux, Stabilisation
 from .layer import Layer
 from .mass import Mass
@@ -79,9 +79,8 @@ class Discretisation:
         """The L2 projection of an expression in u's shape. Collective."""
         if is_zero(expression):
             return self.space.zeros(self.components)
-        return self.unit_mass.inverse(
-            moments(self.space, name, Program(scalars(expression)), self.components)[0]
-        )
+        moments = Moments(self.space, name, self.components)
+        return self.unit_mass.inverse(moments(Program(scalars(expression)))[0])
 
     def tensor(self, field: Array) -> tuple[Array, tuple[int, ...]]:
         """A field of Q's kind as the vector or the matrix that it stands for, and its shape."""

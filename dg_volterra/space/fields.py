@@ -1,47 +1,65 @@
 """From UFL expressions to fields, and from fields to DOLFINx's functions."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from dolfinx import fem
 
 from ..base.arrays import Array, chunks
 from ..base.parallel import together
+from ..symbolic.points import Points
 from ..symbolic.program import Program
 from . import geometry
 from .reference import quadrature
-from .space import Space
+from .space import Group, Space
 
 EXTRA_DEGREE = 6
 """Data are integrated by a rule of degree 2p plus this."""
 
 
-def moments(
-    space: Space, name: str, program: Program, components: int = 1, **times: float
-) -> Array:
-    """∫ g φ for each of the program's scalars g and each basis function φ. Collective.
+class Moments:
+    """∫ g φ for scalars g and each basis function φ.
 
-    Returns one field for every `components` scalars, as the rows of an array.
+    Once it is called with a time, it keeps the points and weights for the calls to come.
     """
-    count = int(np.prod(program.shape))
-    out = np.zeros((count // components, components * space.size))
-    with together(space.comm):
-        for group in space.groups:
-            rule, weights = quadrature(space.cell, 2 * group.reference.degree + EXTRA_DEGREE)
-            basis = weights[:, None] * group.reference.values(rule)
-            result = np.empty((count, len(group.cells), group.reference.dofs))
-            for part in chunks(len(group.cells), len(rule)):
-                points = group.points(rule, part)
-                values = points.values(program, **times)
-                values = values.reshape(*values.shape[:2], count)
-                values = np.broadcast_to(values, (len(points.cells), len(rule), count))
-                if not (good := np.isfinite(values).all(axis=-1)).all():
-                    raise ValueError(
-                        f"{name} is not finite at {geometry.place(points.x[~good][0])}"
-                    )
-                det = group.det[part] if group.affine else group.metric(rule, part)[0]
-                result[:, part] = (np.moveaxis(values, -1, 0) * det) @ basis
-            for field, values in zip(out, np.split(result, len(out)), strict=True):
-                group.view(field, components)[:] = group.pack(values.swapaxes(0, 1))
-    return out
+
+    def __init__(self, space: Space, name: str, components: int) -> None:
+        self._space, self._name, self._components = space, name, components
+        self._kept: dict[Group, list[_Part]] = {}
+
+    def __call__(self, program: Program, **times: float) -> Array:
+        """One field for every `components` of the program's scalars, as rows. Collective."""
+        space, count = self._space, int(np.prod(program.shape))
+        out = np.zeros((count // self._components, self._components * space.size))
+        with together(space.comm):
+            for group in space.groups:
+                if times and group not in self._kept:
+                    self._kept[group] = list(_parts(group))
+                result = np.empty((count, len(group.cells), group.reference.dofs))
+                for part, points, det, basis in self._kept.get(group) or _parts(group):
+                    values = points.values(program, **times)
+                    values = values.reshape(*values.shape[:2], count)
+                    values = np.broadcast_to(values, (len(points.cells), len(basis), count))
+                    if not (good := np.isfinite(values).all(axis=-1)).all():
+                        raise ValueError(
+                            f"{self._name} is not finite at {geometry.place(points.x[~good][0])}"
+                        )
+                    result[:, part] = (np.moveaxis(values, -1, 0) * det) @ basis
+                for field, values in zip(out, np.split(result, len(out)), strict=True):
+                    group.view(field, self._components)[:] = group.pack(values.swapaxes(0, 1))
+        return out
+
+
+type _Part = tuple[slice, Points, Array, Array]
+
+
+def _parts(group: Group) -> Iterator[_Part]:
+    """Some cells at a time, with their points, det J there, and the basis times the weights."""
+    rule, weights = quadrature(group.reference.cell, 2 * group.reference.degree + EXTRA_DEGREE)
+    basis = weights[:, None] * group.reference.values(rule)
+    for part in chunks(len(group.cells), len(rule)):
+        det = group.det[part] if group.affine else group.metric(rule, part)[0]
+        yield part, group.points(rule, part), det, basis
 
 
 class Output:

@@ -1,13 +1,11 @@
 """What drives the equation: the load vector F(t), and the values of u on the boundary."""
 
-from functools import partial
-
 import numpy as np
 
 from ..base.arrays import Array, join
 from ..model.boundaries import Dirichlet, Neumann
 from .discretisation import Discretisation
-from .fields import moments
+from .fields import Moments
 from .rim import RimData
 from .signal import Signal
 from .sources import PointLoads
@@ -21,7 +19,7 @@ class Load:
 
     def __init__(self, scheme: Discretisation) -> None:
         self._scheme = scheme
-        integrate = partial(moments, scheme.space, "f", components=scheme.components)
+        integrate = Moments(scheme.space, "f", scheme.components)
         self._body, self._points = Signal("f", scheme.problem.f, integrate), PointLoads(scheme)
         self._wall = RimData(scheme, scheme.boundary.driven, Dirichlet)
         self._traction = RimData(scheme, scheme.boundary.pulled, Neumann)

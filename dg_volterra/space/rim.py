@@ -1,7 +1,6 @@
 """Quadrature points on a part of the boundary, and data there."""
 
-from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -32,11 +31,11 @@ class Rim:
         """From a value for each of the `Faces` to one for each point."""
         return join([np.repeat(values[p.index], len(p.weights)) for p in self.sets], values.dtype)
 
-    def points(self) -> Iterator[tuple[Pieces, Points]]:
+    @cached_property
+    def points(self) -> list[tuple[Pieces, Points]]:
         """Each set with its points."""
-        for p in self.sets:
-            cells = self._scheme.faces.cell[p.index]
-            yield p, Points(self._scheme.space.mesh, cells, p.mine.cell_points, p.normals)
+        msh, cells = self._scheme.space.mesh, self._scheme.faces.cell
+        return [(p, Points(msh, cells[p.index], p.mine.cell_points, p.normals)) for p in self.sets]
 
     def trace(self, n: int) -> sp.csr_array:
         """From a field of n components to its values here, flat."""
@@ -72,7 +71,7 @@ class RimData:
     def _evaluate(self, name: str, i: int, program: Program, **times: float) -> Array:
         found = [np.zeros((0, *program.shape))]
         with together(self._scheme.space.comm):
-            for p, points in self.rim.points():
+            for p, points in self.rim.points:
                 values = np.broadcast_to(
                     points.values(program, **times), (*p.ds.shape, *program.shape)
                 )

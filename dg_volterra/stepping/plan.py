@@ -7,7 +7,7 @@ from functools import partial
 from ..model.problem import Problem
 from ..space.flux import Flux
 from ..space.space import Degree
-from .central import Filtered, Numerov, Verlet
+from .fourth import Filtered, Numerov
 from .histories import Grid, make_history
 from .methods import Explicit, Implicit
 from .midpoint import Midpoint
@@ -15,6 +15,7 @@ from .ritz import ritz_start
 from .spectrum import largest_eigenvalue
 from .stepper import Stepper
 from .systems import PetscOptions, discretise, make_operator, make_system
+from .verlet import Verlet
 
 SAFETY = 0.9
 """The share of its limit that an explicit step takes when it is left to the library."""
