@@ -101,7 +101,7 @@ class Solver(Results):
         dt, T = (
             None if x is None else checks.positive(name, x) for name, x in (("dt", dt), ("T", T))
         )
-        self.problem, self._comm = problem, problem.mesh.comm
+        self.problem, self._comm, self._T = problem, problem.mesh.comm, T
         self._method, self._callback, self._outputs = method, callback, Outputs(output)
         if saved := None if restart is None else checkpoints.Restart(self._comm, restart):
             dt = saved.step(dt, T)
@@ -120,7 +120,15 @@ class Solver(Results):
                 self._log("restarted from %s at t = %g", restart, self.t)
             self._outputs.open(self, self._grid, stepper.count)
             failure.pop_all()
-        self._materials, self._load = Watch(problem.A, problem.rho, problem.B), self._watch_load()
+        self._materials, self._load = (
+            Watch(
+                problem.A,
+                problem.rho,
+                problem.B,
+                *(f for k in problem.kernels for f in k.kernel.fields),
+            ),
+            self._watch_load(),
+        )
         self._seconds = {"setup_seconds": time.perf_counter() - began, "stepping_seconds": 0.0}
         self._log(
             "%(unknowns)d unknowns on %(ranks)d ranks, dt = %(dt)g; "
@@ -164,7 +172,8 @@ class Solver(Results):
         stepper = self._stepper
         if stepper.count == self._grid.steps:
             raise RuntimeError(
-                f"the next step would pass T, at t = {self.t:g}; give the Solver a later T"
+                f"the next step, from t = {self.t:g} by dt = {self.dt:g}, would pass "
+                f"T = {self._T:g}; give the Solver a later T"
             )
         if not everywhere(self._comm, not (self._materials.changed() or self._load.changed())):
             if not everywhere(self._comm, not self._materials.changed()):
@@ -184,7 +193,8 @@ class Solver(Results):
         try:
             stepper.step()
         except (ValueError, RuntimeError) as error:
-            raise type(error)(f"step {number}, to t = {number * self.dt:g}: {error}") from None
+            kind = ValueError if isinstance(error, ValueError) else RuntimeError
+            raise kind(f"step {number}, to t = {number * self.dt:g}: {error}") from None
         due = number % 64 == 0 or number == self._grid.steps
         if due and not np.isfinite(stepper.scheme.space.dot(stepper.u, stepper.u)):
             raise FloatingPointError(f"u has overflowed by step {number}; does B feed energy in?")
@@ -209,7 +219,8 @@ class Solver(Results):
     @property
     def t(self) -> float:
         """The current time."""
-        return self._stepper.count * self.dt
+        t, T = self._stepper.count * self.dt, self._T
+        return T if T is not None and abs(t - T) <= 1e-11 * T else t
 
     @property
     def times(self) -> Array:

@@ -71,6 +71,8 @@ def test_flux_out_of_range(flux):
         (lambda m: {"B": lambda t, s: 1 if t > s else 0}, "ufl.conditional"),
         (lambda m: {"B": lambda t: t}, r"B\(t, s\) failed"),
         (lambda m: {"B": lambda t, s: ufl.sqrt(0.5 - t)}, "B is not finite at t = 0.6"),
+        (lambda m: {"B": lambda t, s: None}, "returned None"),
+        (lambda m: {"f": lambda x: x[0]}, "x is ufl.SpatialCoordinate"),
         (lambda m: {"B": -30}, r"A \+ dt/2·B must be positive definite"),
         (lambda m: {"B": lambda t, s: corner(m, -30 * t * s)}, r"at t = 0.9 it is not"),
         (lambda m: {"B": dgv.Prony(corner(m, 2.0, 0.1), 1)}, "g must lie in"),
@@ -157,3 +159,29 @@ def test_constants_that_change_between_steps(msh, system):
         A.value = 2.0
         with pytest.raises(NotImplementedError, match="make a new Solver"):
             solver.step()
+
+
+def test_a_kernel_parameter_may_not_change_between_steps(msh):
+    g = fem.Constant(msh, 0.1)
+    with dgv.Solver(dgv.Problem(msh, B=dgv.Prony([0.2, g], [1, 2])), degree=2, dt=0.1) as solver:
+        g.value = 0.3
+        with pytest.raises(NotImplementedError, match="make a new Solver"):
+            solver.step()
+
+
+def test_the_last_step_ends_at_the_final_time(msh):
+    with dgv.Solver(dgv.Problem(msh), degree=2, dt=0.03, T=0.9) as solver:
+        while solver.t < 0.9:
+            solver.step()
+        assert solver.stats["steps"] == 30
+
+
+def test_an_error_from_petsc_names_the_step(msh):
+    options = {"ksp_error_if_not_converged": True, "ksp_max_it": 1}
+    with pytest.raises(RuntimeError, match="step 1"):
+        dgv.solve(dgv.Problem(msh, f=1), degree=2, T=0.1, steps=4, petsc_options=options)
+
+
+def test_an_exponential_that_the_midpoint_sum_misses_gets_a_warning(msh, caplog):
+    dgv.Solver(dgv.Problem(msh, B=lambda t, s: -ufl.exp(100 * (s - t))), degree=2, dt=0.1).close()
+    assert ("give it as a Prony" in caplog.text) == (msh.comm.rank == 0)

@@ -86,3 +86,47 @@ def test_what_it_cannot_match_is_refused():
     ):
         with pytest.raises(NotImplementedError, match=message):
             dgv.Solver(dgv.Problem(msh, A=A, bcs=[dgv.PML(0.2)]), degree=2, dt=0.1)
+
+
+@pytest.mark.parametrize("method", METHODS[1::2], ids=name_of)
+@pytest.mark.parametrize(
+    ("cell", "n", "bc", "B"),
+    [
+        ("quadrilateral", 12, dgv.PML(0.25), None),
+        ("quadrilateral", 4, dgv.Absorbing(), dgv.Prony(0.9, 0.05)),
+        pytest.param("triangle", 12, dgv.PML(0.25), dgv.Prony(0.5, 0.02), marks=pytest.mark.long),
+        pytest.param(
+            "hexahedron", 3, dgv.Absorbing(), dgv.Prony(0.9, 0.05), marks=pytest.mark.long
+        ),
+    ],
+)
+def test_order_4_is_stable_at_its_limit_with_damping_and_memory(method, cell, n, bc, B):
+    msh = box(cell, n)
+    x = ufl.SpatialCoordinate(msh)
+    problem = dgv.Problem(msh, B=B, u0=ufl.sin(1e4 * x[0] * x[1]), bcs=[bc])
+    with dgv.Solver(problem, degree=2, dt=1e-3, method=method) as solver:
+        limit = solver.stats["dt_limit"]
+    receivers = np.random.default_rng(0).random((50, len(x)))
+    traces = dgv.solve(
+        problem, degree=2, T=999.9 * limit, steps=1000, method=method, receivers=receivers
+    ).traces
+    assert (
+        np.abs(traces[800:]).max() < 1.1 * np.abs(traces[300:500]).max() < np.abs(traces[0]).max()
+    )
+    with pytest.raises(ValueError, match="unstable"):
+        dgv.Solver(problem, degree=2, dt=1.1 * limit, method=method)
+
+
+@pytest.mark.parametrize("method", METHODS[::3], ids=name_of)
+def test_a_kernel_that_couples_the_axes_only_later_is_refused_at_once(method):
+    def B(t, s):
+        return ufl.conditional(t > 0.5, t - s, 0) * ufl.as_matrix([[0, 1], [1, 0]])
+
+    with pytest.raises(NotImplementedError, match="scalar or diagonal"):
+        dgv.Solver(
+            dgv.Problem(box("triangle", 4), B=B, bcs=[dgv.PML(0.2)]),
+            degree=2,
+            dt=0.01,
+            T=1,
+            method=method,
+        )

@@ -38,7 +38,7 @@ def coefficient(
         optional: Whether None may stand for zero.
     """
     with together(msh.comm):
-        value = _called(name, value, times)
+        value = called(name, value, times)
     if not isinstance(value, Mapping):
         with together(msh.comm):
             part = _checked(msh, name, value, shapes, optional)
@@ -46,9 +46,7 @@ def coefficient(
     with together(msh.comm):
         which = region_of_cells(msh, name, list(value))
         labels = {f"{name}[{key!r}]": part for key, part in value.items()}
-        parts = [
-            _checked(msh, n, _called(n, v, times), shapes, optional) for n, v in labels.items()
-        ]
+        parts = [_checked(msh, n, called(n, v, times), shapes, optional) for n, v in labels.items()]
     shape = max(map(_shape, parts))
     if all(isinstance(part, np.ndarray) for part in parts):
         if not any(part.any() for part in parts):
@@ -96,12 +94,13 @@ def at_midpoints(msh: TaggedMesh, cells: Array, name: str, value: Any) -> Array:
         return values
     if isinstance(value, float):
         return np.full(len(cells), value)
-    program = Program(scalars(_checked(msh, name, _called(name, value, ()), ((),), False)))
+    program = Program(scalars(_checked(msh, name, called(name, value, ()), ((),), False)))
     middle = basix.geometry(msh.basix_cell()).mean(axis=0, keepdims=True)
     return np.broadcast_to(Points(msh, cells, middle).values(program)[:, 0], len(cells))
 
 
-def _called(name: str, value: Any, times: tuple[Time, ...]) -> Any:
+def called(name: str, value: Any, times: tuple[Time, ...]) -> Any:
+    """What a function of the time symbols returns for them; any other value as it is."""
     if not callable(value) or isinstance(value, ufl.core.expr.Expr):
         return value
     if not times:
@@ -109,12 +108,19 @@ def _called(name: str, value: Any, times: tuple[Time, ...]) -> Any:
             f"{name} must not be a Python function: write it in UFL, with "
             "ufl.SpatialCoordinate(mesh), or interpolate it into a fem.Function"
         )
+    call = f"{name}({', '.join(time.clock.name for time in times)})"
     try:
-        return value(*times)
-    except (TypeError, ValueError) as error:
-        call = f"{name}({', '.join(time.clock.name for time in times)})"
-        advice = "" if ADVICE in str(error) else f". Note that {ADVICE}"
+        result = value(*times)
+    except (TypeError, ValueError, IndexError) as error:
+        advice = (
+            ""
+            if ADVICE in str(error)
+            else f". Note that {ADVICE}; x is ufl.SpatialCoordinate(mesh)"
+        )
         raise TypeError(f"{call} failed: {error}{advice}") from error
+    if result is None:
+        raise TypeError(f"{call} returned None; is a `return` missing?")
+    return result
 
 
 def _shape(part: Any) -> tuple[int, ...]:

@@ -11,7 +11,7 @@ from ..base.arrays import Array
 from ..base.parallel import together
 from ..symbolic.scalars import Expr, is_zero
 from ..symbolic.time import Time
-from .data import at_midpoints, coefficient, region_of_cells
+from .data import at_midpoints, called, coefficient, region_of_cells
 from .isotropic import Isotropic
 from .kernels import NamedKernel
 from .kinematics import kinematics
@@ -86,6 +86,8 @@ class Material:
             return ufl.zero()
         if isinstance(B, Isotropic) and part is None:
             return self._pair(name, B, mask)
+        with together(msh.comm):
+            B = called(name, B, self._times)
         if not isinstance(B, Mapping):
             return basis.modulus(coefficient(msh, name, B, shapes, self._times, optional=True))
         with together(msh.comm):

@@ -115,13 +115,9 @@ class Coefficient:
                     )
                     x = group.points(at, slice(cell, cell + 1)).x[0, 0]
                     value = values[cell, point].squeeze().tolist()
+                    if test is positive_definite and values.shape[-1] > 1:
+                        value = f"a matrix with eigenvalues {eigenvalues(values[cell, point])}"
                     raise ValueError(f"{message}: it is {value} at {geometry.place(x)}")
-
-    def require_diagonal(self, groups: int, message: str) -> None:
-        """Raise unless it is diagonal in the first `groups` groups. Collective."""
-        diagonal = all((v == v * np.eye(v.shape[-1])).all() for v in self.values[:groups])
-        if not everywhere(self.space.comm, diagonal):
-            raise NotImplementedError(message)
 
     def is_symmetric(self) -> bool:
         """Whether it is symmetric everywhere. Collective."""

@@ -30,8 +30,7 @@ class Damping:
 
     def __init__(self, scheme: Discretisation, dt: float) -> None:
         space, n = scheme.space, scheme.components
-        damped = scheme.layer.cells.copy()
-        damped[scheme.faces.cell[scheme.boundary.absorbing]] = True
+        damped = self.cells(scheme)
         self.index = np.sort(join([g.indices(n)[damped[g.cells]] for g in space.groups], np.int64))
 
         def restricted(values: list[Array]) -> sp.csr_array:
@@ -55,6 +54,13 @@ class Damping:
     def add(self, factor: float, field: Array, out: Array) -> None:
         """out += factor · extra · field."""
         out[self.index] += factor * (self.extra @ field[self.index])
+
+    @staticmethod
+    def cells(scheme: Discretisation) -> Array:
+        """Which owned cells have such terms."""
+        damped = scheme.layer.cells.copy()
+        damped[scheme.faces.cell[scheme.boundary.absorbing]] = True
+        return damped
 
     @staticmethod
     def needed(scheme: Discretisation) -> bool:

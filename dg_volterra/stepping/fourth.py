@@ -7,6 +7,7 @@ from typing import override
 
 from ..base.arrays import Array
 from ..base.combine import Assignment, combine
+from ..space.damping import Damping
 from ..space.discretisation import Discretisation
 from ..space.operator import Operator
 from .central import Central
@@ -15,9 +16,26 @@ from .systems import Equation, System
 
 
 class Fourth(Central):
-    """Order 4. The first step is Simpson's rule on the Taylor remainder."""
+    """Order 4. The first step is Simpson's rule on the Taylor remainder.
+
+    Attributes:
+        DAMPED_LIMIT: The largest k² λ where `needs_damped_limit`. It is measured, not proved.
+    """
 
     KEPT = 3
+    DAMPED_LIMIT: float
+
+    @staticmethod
+    def needs_damped_limit(scheme: Discretisation) -> bool:
+        """Whether there is both damping and memory, as in any PML.
+
+        Either alone is stable. But the correction φ turns the phase of the fastest modes over, and
+        the two cannot both be kept out of its way.
+        """
+        problem = scheme.problem
+        return bool(scheme.layer) or (
+            Damping.needed(scheme) and (problem.B is not None or bool(problem.kernels))
+        )
 
     @override
     def start(self, u: Array, v: Array) -> None:
@@ -76,7 +94,7 @@ class Fourth(Central):
 class Numerov(Fourth):
     """The explicit method, with two products a step."""
 
-    LIMIT = 12.0
+    LIMIT, DAMPED_LIMIT = 12.0, 6.0
 
     def __init__(
         self, scheme: Discretisation, dt: float, history: History | None, operator: Operator
@@ -101,7 +119,7 @@ class Filtered(Fourth):
     It is stable at any step if 2/β − 1/(12 β²) <= 4, and does not damp.
     """
 
-    BETA = 0.5
+    BETA, DAMPED_LIMIT = 0.5, 12.0
     system: System
 
     def __init__(

@@ -17,6 +17,8 @@ def _check(order: int, history: str, tolerance: float) -> None:
 class Implicit:
     """An unconditionally stable method. Order 2 is the paper's scheme.
 
+    Order 4 does have a limit with a PML, or with both `Absorbing` and memory.
+
     Neither `system` nor `history` changes the discrete solution by more than its tolerance.
 
     Attributes:

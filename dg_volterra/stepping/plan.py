@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from ..model.problem import Problem
+from ..space.damping import Damping
 from ..space.flux import Flux
 from ..space.space import Degree
 from .fourth import Filtered, Numerov
@@ -59,7 +60,11 @@ class Plan:
             explicit = Verlet if method.order == 2 else Numerov
             scheme, self.path = discretise(problem, degree, flux, "auto", None, options)
             build = partial(explicit, operator=(operator := make_operator(scheme, self.path)))
-            self.limit = math.sqrt(explicit.LIMIT / largest_eigenvalue(scheme, operator)) / 1.01
+            damped = method.order == 4 and Numerov.needs_damped_limit(scheme)
+            self.limit = _limit(
+                Numerov.DAMPED_LIMIT if damped else explicit.LIMIT,
+                largest_eigenvalue(scheme, operator),
+            )
             dt = self._explicit_step(dt, T)
         steps = None if T is None else math.floor(T / dt * (1 + 1e-12))
         if steps == 0:
@@ -69,6 +74,20 @@ class Plan:
         )
         history = make_history(scheme, self.grid, method.history == "full", method.tolerance)
         self.stepper, self._method = build(scheme, dt, history), method
+        if isinstance(self.stepper, Filtered) and Filtered.needs_damped_limit(scheme):
+            self._check_damped(dt)
+
+    def _check_damped(self, dt: float) -> None:
+        """The implicit method of order 4 has a limit, from the damped cells alone."""
+        scheme = self.stepper.scheme
+        largest = largest_eigenvalue(scheme, self.stepper.operator, Damping.cells(scheme))
+        self.limit = _limit(Filtered.DAMPED_LIMIT, largest)
+        if dt > self.limit:
+            self.stepper.close()
+            raise ValueError(
+                f"the step dt = {dt:.4g} may be unstable: with a PML, or Absorbing and memory, "
+                f"the limit of Implicit(order=4) is {self.limit:.4g}. Implicit(order=2) has none"
+            )
 
     def start(self) -> None:
         """Give the stepper the initial data. Collective."""
@@ -89,6 +108,11 @@ class Plan:
                 "the step that the library picks when it is left out, or an Implicit method"
             )
         return dt
+
+
+def _limit(bound: float, eigenvalue: float) -> float:
+    """The longest step for which dt² λ <= bound, less a margin for the error in λ."""
+    return math.sqrt(bound / eigenvalue) / 1.01
 
 
 def _check_explicit(flux: Flux | None, options: PetscOptions) -> None:

@@ -13,10 +13,20 @@ from ..space.operator import Operator
 ITERATIONS = 24
 
 
-def largest_eigenvalue(scheme: Discretisation, operator: Operator) -> float:
-    """By Lanczos's method in the inner product m. It errs low, by well under 2%. Collective."""
-    space = scheme.space
-    new = _noise(scheme)
+def largest_eigenvalue(
+    scheme: Discretisation, operator: Operator, cells: Array | None = None
+) -> float:
+    """By Lanczos's method in the inner product m. It errs low, by well under 2%. Collective.
+
+    A mask of `cells` restricts it to the fields that vanish elsewhere.
+    """
+    space, new = scheme.space, _noise(scheme)
+
+    def restrict(field: Array) -> None:
+        if cells is not None:
+            space.weigh([cells[None].astype(float)], [field], out=field)
+
+    restrict(new)
     now, before, weighted = (space.zeros(scheme.components) for _ in range(3))
     diagonal: list[float] = []
     sizes = [1.0]
@@ -27,6 +37,7 @@ def largest_eigenvalue(scheme: Discretisation, operator: Operator) -> float:
         if diagonal and size <= 1e-10 * diagonal[-1]:
             break
         operator.accelerate(now, new, -1 / size, None)
+        restrict(new)
         diagonal.append(space.dot(new, weighted) / size)
         combine((new, (1, new), (-diagonal[-1] / size, now), (-size / sizes[-2], before)))
     band = np.diag(diagonal) + np.diag(sizes[2 : len(diagonal) + 1], -1)

@@ -24,6 +24,21 @@ class NamedKernel(abc.ABC):
         """Whether `exponentials` must know the final time."""
         return False
 
+    @property
+    def fields(self) -> list[Any]:
+        """Its parameters that are UFL or functions on a mesh."""
+
+        def within(value: Any) -> list[Any]:
+            if isinstance(value, dict | list | tuple):
+                return [
+                    f
+                    for part in (value.values() if isinstance(value, dict) else value)
+                    for f in within(part)
+                ]
+            return [value] if hasattr(value, "ufl_shape") else []
+
+        return within(vars(self))
+
     @abc.abstractmethod
     def exponentials(
         self, dt: float, T: float | None, tolerance: float, cellwise: Cellwise

@@ -65,6 +65,15 @@ class _Choice:
             if written is None:
                 parts.append(self._general(GeneralKernel.of(space, B)))
             sums += written or []
+            fastest = space.comm.allreduce(
+                max((t.x.max() for _, t in written or []), default=0), max
+            )
+            if grid.staggered and fastest > 1 and space.comm.rank == 0:
+                log.warning(
+                    "B decays by exp(-%.3g) in a step, too fast for the paper's midpoint sum; "
+                    "give it as a Prony kernel, or take more steps",
+                    fastest,
+                )
         # Whatever is a multiple of A, cell by cell, goes into one recursion.
         relative = []
         for modulus, terms in (pair for pair in sums if len(pair[1].c)):

@@ -5,11 +5,14 @@ from typing import override
 import numpy as np
 
 from ...base.arrays import Array
+from ...base.parallel import everywhere
 from ...space.coefficient import Coefficient
 from ...space.discretisation import Discretisation
 from ...space.matrix_free import MatrixFree
 from ...space.operator import Operator
 from ...space.stretch import Stretch
+from ...symbolic.scalars import ZERO, scalars
+from ...symbolic.separation import filled, separate
 from .history import History
 
 
@@ -17,6 +20,7 @@ class Stretched(History):
     """The material, with its memory, sees the stretched Q."""
 
     def __init__(self, scheme: Discretisation, dt: float, inner: History | None) -> None:
+        _require_diagonal(scheme)
         self._scheme, self._inner, self._stretch = scheme, inner, Stretch(scheme, dt)
         self.name = "stretching" + (f" + {inner.name}" if inner else "")
         self.varies, self.symmetric = (inner.varies, inner.symmetric) if inner else (False, True)
@@ -60,10 +64,6 @@ class Stretched(History):
         layer = self._stretch.layer
         if self._present is None or self._present[0] is not own:
             whole = A if own is None else A + own
-            whole.require_diagonal(
-                len(layer.groups),
-                "PML: A and B must be scalar or diagonal in the layer; else use Absorbing",
-            )
             self._modulus = Coefficient(layer, whole.values[: len(layer.groups)])
             self._present = own, whole.times(self._stretch.total) + -1.0 * A
         return self._present[1]
@@ -105,3 +105,20 @@ class Stretched(History):
         self._stretch.variables[:] = state["layer_fields"][:, : self._size]
         if self._inner:
             self._inner.restore(count, state)
+
+
+def _require_diagonal(scheme: Discretisation) -> None:
+    """Refuse an A or a B that couples two axes in the layer, at any time. Collective."""
+    space, parts, plain = scheme.space.outer(), [scheme.A], True
+    if scheme.problem.B is not None and scheme.problem.B.ufl_shape:
+        split = separate(
+            np.where(np.eye(space.dim, dtype=bool), filled((), ZERO), scalars(scheme.problem.B))
+        )
+        parts += [Coefficient.of(scheme.space, "B", part) for part in split.spaces]
+        plain = split.rest is None
+    for values in (v for part in parts for v in part.values[: len(space.groups)]):
+        plain &= bool((values == values * np.eye(values.shape[-1])).all())
+    if not everywhere(space.comm, plain):
+        raise NotImplementedError(
+            "PML: A and B must be scalar or diagonal in the layer; else use Absorbing"
+        )
