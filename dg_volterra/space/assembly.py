@@ -18,6 +18,9 @@ from .matrices import Couplings, FacetTerms, distributed, widen
 from .reference import cleaned, reference
 from .space import Space
 
+_EXACT_TABLES = {"table_rtol": 1e-14, "table_atol": 1e-13}
+"""By default FFCx rounds basis values within 1e-9 of zero, which a high degree has."""
+
 
 class Assembly:
     """Assembles forms at the highest degree, and keeps the unknowns that each cell really has.
@@ -40,7 +43,7 @@ class Assembly:
         """Compile a form; the result assembles it, with its constants' values at that time."""
         written = form(ufl.TrialFunction(trial), ufl.TestFunction(test))
         with jit_options(self._scheme.space.comm) as options:
-            compiled = fem.form(written, jit_options=options)
+            compiled = fem.form(written, jit_options=options, form_compiler_options=_EXACT_TABLES)
 
         def assemble() -> PETSc.Mat:
             full = assemble_matrix(compiled, kind="aij")
