@@ -126,7 +126,7 @@ def plot(found: dict[str, list[Result]]) -> None:
     )
     axes.invert_xaxis()
     axes.grid(alpha=0.3)
-    axes.legend(loc="upper left", fontsize=9)
+    axes.figure.legend(loc="outside lower center", ncols=2, fontsize=9)
     axes.figure.savefig(OUTPUT / "work_precision.png", dpi=110)
 
 

@@ -2,7 +2,7 @@
  * all of them together cost one sweep over memory. `out` may be among its own terms. */
 #include "vectors.h"
 
-enum { MAX_TERMS = 7 };
+enum { MAX_TERMS = 10 };
 
 struct assignment {
     double *out; /* NULL ends a list of assignments. */

@@ -12,18 +12,20 @@ from .compiler import address, build, native_lanes
 type Assignment = tuple[Any, ...]
 """(out, (factor, field), ...) sets out to the sum of the products. A field of None is zero."""
 
-_MAX_TERMS = 7
-_LAYOUT = struct.Struct("Pq" + "dP" * _MAX_TERMS)
+_MAX_TERMS = 10
+_LAYOUTS = [struct.Struct(f"Pq{'dP' * n}{16 * (_MAX_TERMS - n)}x") for n in range(_MAX_TERMS + 1)]
 
 
 def encode(*assignments: Assignment) -> bytes:
     """The list of `struct assignment`; see `combine.h`. The caller keeps the fields alive."""
     parts = []
     for out, *terms in assignments:
-        flat = [x for c, field in terms if field is not None for x in (c, address(field))]
-        parts.append(
-            _LAYOUT.pack(address(out), len(flat) // 2, *flat, *[0] * (2 * _MAX_TERMS - len(flat)))
-        )
+        flat: list[float] = []
+        for factor, field in terms:
+            if field is not None:
+                flat += factor, address(field)
+        count = len(flat) // 2
+        parts.append(_LAYOUTS[count].pack(address(out), count, *flat))
     return b"".join(parts) + bytes(8)
 
 

@@ -36,10 +36,9 @@ class Extrapolation:
         self._comm, self.weights = space.comm, np.zeros(DEPTH)
         self.fields = [space.zeros(components) for _ in range(DEPTH + 1)]
 
-    def guess(self) -> list[Assignment]:
-        """The assignments that put the guess into the last of the `fields`."""
-        new, terms = self.fields[-1], list(zip(self.weights.tolist(), self.fields, strict=False))
-        return [(new, *terms[:5]), (new, (1, new), *terms[5:])]
+    def guess(self) -> Assignment:
+        """What puts the guess into the last of the `fields`."""
+        return self.fields[-1], *zip(self.weights.tolist(), self.fields, strict=False)
 
     def accept(self, count: int) -> None:
         """Take that field as the solution of step `count`, counted from 1. Collective."""

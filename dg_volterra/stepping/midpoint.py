@@ -50,7 +50,7 @@ class Midpoint(Stepper[MidpointDamped]):
         d, half = self._earlier.fields[-1], self._half
         ends = (0.5, n * k), (0.5, (n + 1) * k)
         self.load(force := self._force, *ends)
-        combine(*self._earlier.guess(), (half, (1, u), (k / 2, v), (1, d)))
+        combine(self._earlier.guess(), (half, (1, u), (k / 2, v), (1, d)))
         if self._damped is not None:
             force = self._damped.load(force, u, v)
         update = (u, (1, u), (k, v), (2, d)), (v, (1, v), (4 / k, d))

@@ -11,7 +11,7 @@ import numpy as np
 from ...base.arrays import Array, join
 from ..discretisation import Discretisation
 
-CHUNK = 2048
+CHUNK = 512
 """The unknowns in one task: enough to hide the call, few enough to stay in the cache."""
 
 
@@ -73,16 +73,15 @@ class Schedule:
         """Order the tasks. Returns the first and the last that use each chunk's facet values."""
         count = self._count
         # Times are multiples of 4, which leaves room for the messages in between.
-        middle, end = 4 * (count // 8), 4 * count
+        end = 4 * count
         publish = 4 * position.argsort().argsort()
-        publish = np.where(
-            border, -4, np.where(self._latest(border), publish.clip(max=middle), publish)
-        )
-        integrate = np.where(border, middle + 2, self._latest(publish).clip(min=0))
+        # Ranks wait at like points: once the border's neighbours have traces, and at the end.
+        publish = np.where(border, -4, np.where(self._latest(border), 0, publish))
+        integrate = np.where(border, 2, self._latest(publish).clip(min=0))
         finish = np.where(border, end + 4, self._latest(integrate))
         times = join([publish, integrate, finish], np.int64)
         order = np.argsort(times, kind="stable")
-        cuts = np.searchsorted(times[order], [-1, middle + 1, middle + 3, end + 3])
+        cuts = np.searchsorted(times[order], [-1, 1, 3, end + 3])
         self.cuts = [0, *cuts.tolist(), len(order)]
         self.stage, self._chunk = np.divmod(order, max(count, 1))
         first, _, last = order.argsort().reshape(3, count)

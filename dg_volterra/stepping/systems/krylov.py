@@ -3,6 +3,9 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+from petsc4py import PETSc
+
 from ...base.arrays import Array
 from ...base.combine import Assignment, combine
 from ...space.coefficient import Coefficient
@@ -12,8 +15,23 @@ from ..histories import History
 from .linear import Linear, PetscOptions, shell
 from .system import Equation, System
 
-ACCURACY = 3e-14
+ACCURACY = 1.2e-13
 """The error left in a solve, relative to u. The velocity divides it by the step."""
+
+
+class _Jacobi:
+    """Jacobi's preconditioner, which remembers its last result.
+
+    Conjugate gradients end on that, to test convergence. Added to the solution it is one more
+    relaxation for free, and the next steps' guesses, which magnify the error, gain from it.
+    """
+
+    def __init__(self, diagonal: Array) -> None:
+        self._inverse = 1 / diagonal
+        self.last: Array | None = None
+
+    def apply(self, _: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        self.last = np.multiply(x.array_r, self._inverse, out=y.array_w)
 
 
 class Krylov(System):
@@ -42,6 +60,10 @@ class Krylov(System):
         # Tolerances of the user's own are left alone, as is a norm in other units than u's.
         ours = self.linear.ksp.norm_type == 1 and self.linear.ksp.pc.type == "jacobi"
         self._scales = ours and not {"ksp_atol", "ksp_rtol"} & set(options)
+        self._jacobi = _Jacobi(diagonal)
+        if ours and self.linear.ksp.type == "cg" and not options:
+            self.linear.ksp.pc.setType("python")
+            self.linear.ksp.pc.setPythonContext(self._jacobi)
 
     def _multiply(self, x: Array, y: Array) -> None:
         self._current(x, out=y, inertia=x, shift=self._shift)
@@ -107,7 +129,8 @@ class Krylov(System):
         if self._damping is not None:
             self._damping.add(self._shift, d, residual)
         self.linear(residual, correction)
-        combine((d, (1, d), (-1, correction)), (u, (1, u), (-1, correction)), *then)
+        last = (-1, correction), (-1, self._jacobi.last)
+        combine((d, (1, d), *last), (u, (1, u), *last), *then)
 
     def close(self) -> None:
         """Free the PETSc objects."""
