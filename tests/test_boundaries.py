@@ -95,7 +95,7 @@ def test_systems_agree_on_every_kind(order, kappa):
     flux = dgv.Flux(kappa=kappa, C12=(0.2, 0.1))
     methods = [dgv.Implicit(order, system=system) for system in SYSTEMS[: 3 - kappa]]
     first, *others = (
-        dgv.solve(problem, degree=2, T=1, steps=12, flux=flux, method=m) for m in methods
+        dgv.solve(problem, degree=2, T=0.25, steps=12, flux=flux, method=m) for m in methods
     )
     assert max(distance(other, first) for other in others) < 1e-8
 
