@@ -134,6 +134,7 @@ class Krylov(System):
 
     def close(self) -> None:
         """Free the PETSc objects."""
+        self._jacobi.last = None  # It holds one of the solver's vectors.
         self.linear.close()
         self._matrix.destroy()
         self.operator.close()
