@@ -25,23 +25,18 @@ class Coefficient:
         self.space, self.values = space, values
 
     @classmethod
-    def of(
-        cls, space: Space, name: str, data: Expr | Array | Program, **times: float
-    ) -> "Coefficient":
-        """Evaluate UFL, or its `scalars`, or their `Program`. Collective."""
+    def of(cls, space: Space, name: str, data: Expr | Array, **times: float) -> "Coefficient":
+        """Evaluate UFL, or its `scalars`. Collective."""
         with together(space.comm):
-            if not isinstance(data, Program):
-                data = Program(data if isinstance(data, np.ndarray) else scalars(data))
-            result = cls(space, [_evaluate(group, data, times) for group in space.groups])
+            program = Program(data if isinstance(data, np.ndarray) else scalars(data))
+            result = cls(space, [_evaluate(group, program, times) for group in space.groups])
         result.require(lambda v: np.isfinite(v).all(axis=(2, 3)), f"{name} is not finite")
         return result
 
     @classmethod
-    def by_cell(cls, space: Space, values: Array | float) -> "Coefficient":
-        """A number for each owned cell, or one for all."""
-        flat = np.ravel(values)
-        parts = [flat if flat.size == 1 else flat[group.cells] for group in space.groups]
-        return cls(space, [part.reshape(-1, 1, 1, 1) for part in parts])
+    def identity(cls, space: Space) -> "Coefficient":
+        """The number 1."""
+        return cls(space, [np.ones((1, 1, 1, 1)) for _ in space.groups])
 
     def __iter__(self) -> Iterator[tuple[Group, Array]]:
         return zip(self.space.groups, self.values, strict=True)
@@ -53,10 +48,8 @@ class Coefficient:
 
         return Coefficient(self.space, list(map(add, self.values, other.values)))
 
-    def __rmul__(self, factor: "float | Coefficient") -> "Coefficient":
-        """The product with a number, or with a scalar coefficient."""
-        factors = factor.values if isinstance(factor, Coefficient) else [factor] * len(self.values)
-        return Coefficient(self.space, [f * v for f, v in zip(factors, self.values, strict=True)])
+    def __rmul__(self, factor: float) -> "Coefficient":
+        return Coefficient(self.space, [factor * values for values in self.values])
 
     def times(self, entries: list[Array]) -> "Coefficient":
         """Its product with diagonal matrices, given by group as (cells or 1, points or 1, r)."""

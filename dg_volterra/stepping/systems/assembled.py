@@ -26,7 +26,7 @@ class Assembled:
     def __init__(self, scheme: Discretisation, couplings: Couplings) -> None:
         self.scheme, self.material = scheme, scheme.A
         self.G, self.J, self.J1 = couplings.G, couplings.J, couplings.J1
-        self.unit_mass = cell_matrix(Coefficient.by_cell(scheme.space, 1.0), scheme.strains)
+        self.unit_mass = cell_matrix(Coefficient.identity(scheme.space), scheme.strains)
         self._driven = FacetTerms(scheme, scheme.boundary.driven)
         self._owned = ExitStack()
         for matrix in (self.G, self.J, self.J1, self.unit_mass):

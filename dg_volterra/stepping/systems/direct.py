@@ -144,7 +144,7 @@ class Condensed(Direct):
 
     def _assemble(self) -> PETSc.Mat:
         space, strains = self._scheme.space, self._scheme.strains
-        inverse = cell_matrix(Coefficient.by_cell(space, 1.0), strains, invert=True)
+        inverse = cell_matrix(Coefficient.identity(space), strains, invert=True)
         inner = sandwich(inverse, cell_matrix(self._current.material, strains))
         matrix, inertia = sandwich(self.operator.G, inner), self._corner()
         matrix.axpy(1, inertia)
