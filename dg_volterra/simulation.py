@@ -84,8 +84,9 @@ class Simulation:
         recording: Recording = U_AT_EACH_STEP,
         defaults: Defaults = CURRENT,
         fits: Fits | None = None,
+        longest_step: float = math.inf,
     ) -> None:
-        """An explicit method picks `dt` if it is None.
+        """An explicit method picks `dt` if it is None, and then takes at most `longest_step`.
 
         A run that resumes has its checkpoint's `defaults` and `fits`.
         """
@@ -96,6 +97,7 @@ class Simulation:
         self._options = options
         self._recording = recording
         self._T = T
+        self._longest_step = longest_step
         comm = problem.mesh.comm
         with together(comm):
             updates.routine()
@@ -217,7 +219,9 @@ class Simulation:
                 if not method.is_implicit:
                     message += f". The cell at {limiting_cell(medium)[0]} sets the limit"
                 raise ValueError(message)
-            grid = _time_grid(dt or _step_within(limit, self._T), self._T)
+            if dt is None:
+                dt = _step_within(min(SAFETY * limit, self._longest_step), self._T)
+            grid = _time_grid(dt, self._T)
             options = MemoryOptions(method.history == "full", method.tolerance, fits)
             dynamics = Dynamics(operator, method.stepper_class.RULE(grid), options)
             require_room_for_run(problem, method, dynamics, self._recording, receivers)
@@ -299,10 +303,10 @@ def _warn_of_slivers(medium: Medium) -> None:
         )
 
 
-def _step_within(limit: float, T: float | None) -> float:
-    """A safe step, of which T is a whole number."""
+def _step_within(longest: float, T: float | None) -> float:
+    """A step of about that length at most, of which T is a whole number."""
     # Three digits, or rounding in the limit would make the step depend on the ranks.
-    dt = float(f"{SAFETY * limit:.2e}")
+    dt = float(f"{longest:.2e}")
     if T is not None:
         dt = T / math.ceil(_steps_in(T, dt))
     _check_step(dt)
