@@ -11,6 +11,7 @@ from dolfinx import mesh
 
 from ..base import checks
 from ..base.arrays import Array, chunks
+from ..base.lazy import scipy
 from ..base.parallel import together
 from ..symbolic.points import coordinate_element
 from . import geometry
@@ -21,6 +22,9 @@ from .regions import TaggedMesh, owned_cells
 
 TOLERANCE = 1e-9
 """A cell holds a point that is no further outside it than this share of its size."""
+
+_MOST_IN_STRIPS = 1 << 20
+"""So many pairs of a point and a box are tried in less time than SciPy's k-d tree loads in."""
 
 
 @dataclass(frozen=True)
@@ -131,8 +135,6 @@ def _candidates(msh: mesh.Mesh, nodes: Array, x: Array) -> tuple[Array, Array]:
     """The pairs of a point and a cell whose box holds it."""
     if not len(nodes) or not len(x):
         return np.zeros(0, np.int64), np.zeros(0, np.int64)
-    from scipy.spatial import KDTree
-
     low, high = nodes.min(axis=1), nodes.max(axis=1)
     # A curved cell may bulge out of the box of its nodes.
     is_curved = ~geometry.are_affine(msh) & (coordinate_element(msh).degree > 1)
@@ -143,15 +145,38 @@ def _candidates(msh: mesh.Mesh, nodes: Array, x: Array) -> tuple[Array, Array]:
     near = np.flatnonzero(
         ((x >= (middle - half).min(axis=0)) & (x <= (middle + half).max(axis=0))).all(axis=1)
     )
-    tree = KDTree(x[near], balanced_tree=False)
+    points, cells = _in_strips(x[near], middle, half) or _in_cubes(x[near], middle, half)
+    points = near[points]
+    boxed = (np.abs(x[points] - middle[cells]) <= half[cells]).all(axis=1)
+    points, cells = points[boxed], cells[boxed]
+    order = np.lexsort((points, cells))
+    return points[order], cells[order]
+
+
+def _in_strips(x: Array, middle: Array, half: Array) -> tuple[Array, Array] | None:
+    """The pairs of a point and a box that meet along the best axis, or None if they are many."""
+    strips = []
+    for along, low, high in zip(x.T, (middle - half).T, (middle + half).T, strict=True):
+        order = np.argsort(along)
+        first = np.searchsorted(along[order], low, "left")
+        counts = np.searchsorted(along[order], high, "right") - first
+        strips.append((counts, first, order))
+    counts, first, order = min(strips, key=lambda strip: strip[0].sum())
+    if counts.sum() > _MOST_IN_STRIPS:
+        return None
+    boxes = np.repeat(np.arange(len(middle)), counts)
+    place_in_strip = np.arange(len(boxes)) - (np.cumsum(counts) - counts)[boxes]
+    return order[first[boxes] + place_in_strip], boxes
+
+
+def _in_cubes(x: Array, middle: Array, half: Array) -> tuple[Array, Array]:
+    """The pairs of a point and a box such that the cube around the box holds the point."""
+    tree = scipy.spatial.KDTree(x, balanced_tree=False)
     radius = half.max(axis=1)
     counts = tree.query_ball_point(middle, radius, p=np.inf, return_length=True)
     busy = np.flatnonzero(counts)
     lists = tree.query_ball_point(middle[busy], radius[busy], p=np.inf)
-    points = near[np.fromiter(chain.from_iterable(lists), np.int64)]
-    cells = np.repeat(busy, counts[busy])
-    boxed = (np.abs(x[points] - middle[cells]) <= half[cells]).all(axis=1)
-    return points[boxed], cells[boxed]
+    return np.fromiter(chain.from_iterable(lists), np.int64), np.repeat(busy, counts[busy])
 
 
 def pull_back(msh: mesh.Mesh, nodes: Array, x: Array) -> tuple[Array, Array]:
