@@ -16,13 +16,13 @@ import numpy as np
 import numpy.typing as npt
 from dolfinx import fem
 from petsc4py import PETSc
-from tqdm import tqdm
 
 from .base import checks, log
 from .base.abort import require_other_ranks
 from .base.arrays import Array
 from .base.linear import PetscOptions, checked_options
 from .base.parallel import everywhere
+from .base.progress import Bar as tqdm
 from .base.time_grid import TimeGrid
 from .io import checkpoints
 from .io.paths import PathLike, checked_path, prepare

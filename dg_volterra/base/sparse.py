@@ -1,9 +1,11 @@
 """What SciPy's sparse matrices lack."""
 
+from __future__ import annotations
+
 import numpy as np
-import scipy.sparse as sp
 
 from .arrays import Array, alike, join
+from .lazy import sparse as sp
 
 
 def stacked(blocks: list[sp.csr_array], width: int) -> sp.csr_array:

@@ -7,14 +7,16 @@ class for each kind. Where nothing damps, their methods do nothing. They are der
 `docs/theory/midpoint.md#damping` and `docs/theory/second-difference.md#damping`.
 """
 
+from __future__ import annotations
+
 import ctypes
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..base.arrays import Array
+from ..base.lazy import sparse as sp
 from ..base.parallel import together
 from ..base.record import Record
 from ..base.sparse import block_inverse

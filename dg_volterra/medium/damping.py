@@ -1,9 +1,11 @@
 """The terms of absorbing boundaries and of a PML that act on u within a cell."""
 
+from __future__ import annotations
+
 import numpy as np
-import scipy.sparse as sp
 
 from ..base.arrays import Array, join
+from ..base.lazy import sparse as sp
 from ..space.discretisation import Discretisation
 from ..space.mass import block_matrix
 from ..symbolic.program import Program

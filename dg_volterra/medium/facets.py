@@ -4,10 +4,12 @@ An explicit `Flux` is the paper's, to the letter. The default one follows the ma
 `docs/theory/flux.md` explains.
 """
 
+from __future__ import annotations
+
 import numpy as np
-import scipy.sparse as sp
 
 from ..base.arrays import Array, join
+from ..base.lazy import sparse as sp
 from ..base.parallel import everywhere
 from ..model.flux import Flux
 from ..space.discretisation import Discretisation

@@ -1,1 +1,5 @@
 """What is solved. Nothing here knows of a discretisation."""
+
+from ..base.lazy import on_demand
+
+on_demand(__name__)

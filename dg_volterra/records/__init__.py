@@ -3,6 +3,13 @@
 `docs/theory/records.md` explains how each is found.
 """
 
-from .recorder import Recorder
+from typing import TYPE_CHECKING
+
+from ..base.lazy import on_demand
+
+if TYPE_CHECKING:
+    from .recorder import Recorder
 
 __all__ = ["Recorder"]
+
+on_demand(__name__)

@@ -4,12 +4,14 @@ A coarser interval first takes a low-pass filter on the steps. Then, as for a fi
 polynomial is evaluated between them. `docs/theory/records.md#sampling` derives both.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..base.arrays import Array, chunks
+from ..base.lazy import sparse as sp
 
 _STENCIL = 8
 """The steps through which the polynomial goes."""

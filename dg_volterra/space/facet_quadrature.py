@@ -1,13 +1,15 @@
 """Quadrature on the pieces of facets, and sparse matrices that sample fields there."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..base.arrays import Array, alike, join
+from ..base.lazy import sparse as sp
 from ..base.sparse import stacked
 from ..mesh import geometry
 from ..mesh.facets import FacetPairs, mapped

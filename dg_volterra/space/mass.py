@@ -1,11 +1,13 @@
 """The forms that couple no two cells, as blocks: m, 𝒜, 𝒜2 and ℬ."""
 
+from __future__ import annotations
+
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..base.arrays import Array, join
+from ..base.lazy import sparse as sp
 from .space import Group, Space
 
 
@@ -39,14 +41,14 @@ class Mass:
         self.parts = parts
 
     @classmethod
-    def of(cls, space: Space, values: list[Array] | None = None) -> "Mass":
+    def of(cls, space: Space, values: list[Array] | None = None) -> Mass:
         """The form for a `Coefficient`'s values, or for c = 1."""
         values = values or [np.ones((1, 1, 1, 1))] * len(space.groups)
         parts = [blocks(group, c)[..., 0, 0] for group, c in zip(space.groups, values, strict=True)]
         return cls(space, parts)
 
     @cached_property
-    def inverse(self) -> "Mass":
+    def inverse(self) -> Mass:
         """The inverse, which is cell-wise too."""
         return Mass(self.space, [1 / p if p.ndim == 2 else np.linalg.inv(p) for p in self.parts])
 

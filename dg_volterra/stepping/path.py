@@ -1,22 +1,26 @@
-"""Which path takes the steps: "matrix-free", "condensed" or "monolithic"."""
+"""Which path takes the steps: "matrix-free", "condensed" or "monolithic".
+
+The last two need sparse matrices, which are slow to import. They load when such a path is taken.
+"""
 
 import math
+from typing import TYPE_CHECKING
 
 from mpi4py import MPI
 
 from ..base import log
 from ..base.compiler import native_lanes
 from ..base.linear import PetscOptions, require_indexable
+from ..base.parallel import together
 from ..medium.medium import Medium
-from ..operators.assembled.from_forms import FromForms
-from ..operators.assembled.from_tables import couplings
-from ..operators.assembled.operator import Assembled
 from ..operators.diagonal import stiffness_diagonal
 from ..operators.matrix_free import Layout, MatrixFree, why_unsupported
 from ..operators.operator import Operator
 from .systems import Equation, System
-from .systems.direct import Condensed, Direct, Mixed, Monolithic
 from .systems.krylov import Krylov
+
+if TYPE_CHECKING:
+    from .systems.direct import Direct
 
 STIFFEST = 25
 """Past this ratio of K's diagonal to that of the system's mass term, factors beat iterations."""
@@ -100,16 +104,30 @@ def make_operator(path: str, medium: Medium, layout: Layout | None) -> Operator:
         return MatrixFree(layout, medium)
     disc = medium.disc
     require_indexable((disc.components + 2 * disc.strains) * disc.space.global_size, "unknowns")
-    return FromForms(medium) if path == "monolithic" else Assembled(medium, couplings(medium))
+    if path == "monolithic":
+        with together(disc.space.comm):
+            from ..operators.assembled.from_forms import FromForms
+        return FromForms(medium)
+    with together(disc.space.comm):
+        from ..operators.assembled.from_tables import couplings
+        from ..operators.assembled.operator import Assembled
+    return Assembled(medium, couplings(medium))
 
 
 def make_system(path: str, equation: Equation, options: PetscOptions) -> System:
     """The system of a path. Collective."""
     if path == "condensed":
         return condensed_system(equation, options)
-    return (Krylov if path == "matrix-free" else Monolithic)(equation, options)
+    if path == "matrix-free":
+        return Krylov(equation, options)
+    with together(equation.operator.medium.space.comm):
+        from .systems.direct import Monolithic
+    return Monolithic(equation, options)
 
 
-def condensed_system(equation: Equation, options: PetscOptions) -> Direct:
+def condensed_system(equation: Equation, options: PetscOptions) -> "Direct":
     """The system in as few unknowns as the flux allows. Collective."""
-    return (Condensed if equation.operator.medium.facets.ldg else Mixed)(equation, options)
+    medium = equation.operator.medium
+    with together(medium.space.comm):
+        from .systems.direct import Condensed, Mixed
+    return (Condensed if medium.facets.ldg else Mixed)(equation, options)

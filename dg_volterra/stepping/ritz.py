@@ -6,12 +6,11 @@ It is the scheme's three equations without u_tt, for the right sides that a give
 from contextlib import ExitStack
 
 from ..base.arrays import Array
-from ..base.parallel import everywhere
+from ..base.parallel import everywhere, together
 from ..base.time_grid import TimeGrid
 from ..dynamics import Dynamics, RightSide, State
 from ..medium.medium import Medium
 from ..medium.memory import LinearRule, MemoryOptions
-from ..operators.assembled.exact_data import ExactData
 from ..operators.operator import Known
 from ..shot.load import Forcing
 from ..symbolic.scalars import Expr
@@ -42,6 +41,8 @@ def project(
             "the Ritz-Volterra projection does not exist in a fluid, whose stiffness does not "
             "resist eddies; start from the L2 projection"
         )
+    with together(disc.space.comm):
+        from ..operators.assembled.exact_data import ExactData
     data = ExactData(medium, u, sigma)
     U, Q = disc.space.zeros(disc.components), disc.space.zeros(disc.strains)
     with ExitStack() as stack:

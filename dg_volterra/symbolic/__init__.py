@@ -7,3 +7,7 @@ compiles nothing, and a kernel can be evaluated at many times at once.
 `Points` gives it the values of x and of functions. `separation` and `exponentials` find the
 structure in time that makes a load or a kernel cheap.
 """
+
+from ..base.lazy import on_demand
+
+on_demand(__name__)

@@ -5,6 +5,7 @@ import numpy.typing as npt
 from ...base.time_grid import TimeGrid
 from ..paths import PathLike, prepare
 from ..writers.request import Request, RunView, Writer
+from . import restart  # noqa: F401  (it loads now, and not in the step that first saves)
 
 
 class Checkpoint(Request):

@@ -10,7 +10,14 @@ A file passes through these modules in turn:
   `measured` picks.
 """
 
-from .prony_fit import fit_prony
-from .prony_terms import read_prony
+from typing import TYPE_CHECKING
+
+from ...base.lazy import on_demand
+
+if TYPE_CHECKING:
+    from .prony_fit import fit_prony
+    from .prony_terms import read_prony
 
 __all__ = ["fit_prony", "read_prony"]
+
+on_demand(__name__)

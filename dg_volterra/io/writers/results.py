@@ -1,4 +1,6 @@
-"""Saving and drawing what a run has found."""
+"""Saving and drawing what a run has found. The writers load when they are used."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from pathlib import Path
@@ -10,14 +12,12 @@ from ...base import checks
 from ...base.parallel import together
 from ...space.functions import FIELDS
 from ..paths import PathLike, checked_path, prepare
-from . import figures, segy
-from .figures import STILLS
-from .gather import Gather, axes_of
-from .picture import Camera, Component
-from .stream import stream
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from .gather import Gather
+    from .picture import Component
 
 
 class Results:
@@ -45,6 +45,8 @@ class Results:
             record: Its name. By default, the first.
             component: One component to take alone, by its axes, such as "y" or "xy".
         """
+        from . import segy
+
         file = checked_path("the traces", path, [".csv", ".npz", ".npy", *segy.SUFFIXES])
         gather = self._gather(record, component)
         prepare(comm := self.problem.mesh.comm, file)
@@ -59,12 +61,14 @@ class Results:
         record: str | None = None,
         *,
         component: str | None = None,
-    ) -> "Figure | None":
+    ) -> Figure | None:
         """Draw a record as a gather, and save it if there is a path. Rank 0 gets the figure.
 
         `record` and `component` are as for `save_traces`.
         """
-        file = None if path is None else checked_path("a gather", path, STILLS)
+        from . import figures
+
+        file = None if path is None else checked_path("a gather", path, figures.STILLS)
         gather = self._gather(record, component)
         return self._draw(
             file, lambda: figures.gather(gather.times, gather.by_component, gather.labels)
@@ -76,6 +80,8 @@ class Results:
         A trace's station is the receiver's number, and its channel is such as "VX" or "P". `record`
         and `component` are as for `save_traces`.
         """
+        from .stream import stream
+
         return stream(self._gather(record, component))
 
     def plot(
@@ -85,11 +91,14 @@ class Results:
         *,
         component: Component = None,
         limit: float | None = None,
-    ) -> "Figure | None":
+    ) -> Figure | None:
         """Draw a 2D field, as `Picture` does, and save it if there is a path.
 
         Rank 0 gets the figure.
         """
+        from .figures import STILLS
+        from .picture import Camera
+
         file = None if path is None else checked_path("a picture", path, STILLS)
         checks.one_of("field", field, FIELDS)
         limit = None if limit is None else checks.positive("limit", limit)
@@ -98,6 +107,8 @@ class Results:
         return self._draw(file, camera.frames.panels)
 
     def _gather(self, record: str | None, component: str | None) -> Gather:
+        from .gather import Gather, axes_of
+
         receivers = self.receivers
         if not len(receivers):
             raise ValueError("there are no traces: pass receivers= to solve or Solver")
@@ -118,7 +129,7 @@ class Results:
         sources = np.reshape([source.x[:dim] for source in self.problem.sources], (-1, dim))
         return Gather(name, self.times, values, axes, receivers, np.unique(sources, axis=0))
 
-    def _draw(self, file: Path | None, draw: "Callable[[], Figure]") -> "Figure | None":
+    def _draw(self, file: Path | None, draw: Callable[[], Figure]) -> Figure | None:
         comm = self.problem.mesh.comm
         if file is not None:
             prepare(comm, file)

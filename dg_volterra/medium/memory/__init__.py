@@ -3,10 +3,15 @@
 `docs/theory/weights.md` derives the rules' weights.
 """
 
-from .choice import make_memory
-from .history import Memory
-from .options import MemoryOptions
-from .rules import CubicRule, LinearRule, MemoryRule, MidpointRule
+from typing import TYPE_CHECKING
+
+from ...base.lazy import on_demand
+
+if TYPE_CHECKING:
+    from .choice import make_memory
+    from .history import Memory
+    from .options import MemoryOptions
+    from .rules import CubicRule, LinearRule, MemoryRule, MidpointRule
 
 __all__ = [
     "CubicRule",
@@ -17,3 +22,5 @@ __all__ = [
     "MidpointRule",
     "make_memory",
 ]
+
+on_demand(__name__)

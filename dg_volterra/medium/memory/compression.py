@@ -8,9 +8,9 @@ from enum import Enum, auto
 from typing import Self
 
 import numpy as np
-import scipy.linalg
 
 from ...base.arrays import Array, chunks, join
+from ...base.lazy import scipy
 from ...base.parallel import everywhere, together
 from .rules import MemoryRule
 from .sampled_kernel import SampledKernel

@@ -12,3 +12,7 @@ by s_1 s_2 s_3, the equation changes in two places:
 A solid's stretching is in `solid.py` and `solid.h`, and `guides.py` keeps its waves from growing.
 `profile.py` has d_i, and `space/pml_region.py` says which cells lie in the layer.
 """
+
+from ...base.lazy import on_demand
+
+on_demand(__name__)

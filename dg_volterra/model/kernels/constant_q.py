@@ -11,10 +11,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
 from ...base import checks
 from ...base.arrays import Array, chunks
+from ...base.lazy import scipy
 from .quality import QUALITY, QualityKernel
 from .relaxation import frequency_band
 

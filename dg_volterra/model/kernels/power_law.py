@@ -5,9 +5,9 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy
 
 from ...base.arrays import Array
+from ...base.lazy import scipy
 from .fitting.positive import REACH, fit_each, log_rule, shorten
 from .fitting.target import Target, check_times
 from .parameters import ALPHA, Cellwise, Parameter, equals

@@ -2,10 +2,10 @@
 
 import numpy as np
 import numpy.typing as npt
-import scipy
 
 from ...base import checks
 from ...base.arrays import Array
+from ...base.lazy import scipy
 
 
 class Interpolant:

@@ -5,13 +5,15 @@ theta = 1, no penalty, and a stand-in for the neighbour that makes that differen
 projection of the true terms. The stand-ins are sparse products of the facet values.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
 from ...base.arrays import Array, join
+from ...base.lazy import sparse as sp
 from ...base.sparse import narrowed, stacked, tested, with_columns
 from ...medium.facets import FacetCoefficients
 from ...space.discretisation import Discretisation

@@ -11,7 +11,7 @@ They differ in how many of Q and Z they eliminate first. Everything here is coll
 
 import abc
 from collections.abc import Sequence
-from typing import NamedTuple, cast, override
+from typing import TYPE_CHECKING, NamedTuple, cast, override
 
 import numpy as np
 import scipy.sparse as sp
@@ -22,7 +22,6 @@ from ...base.linear import Linear, PetscOptions, factorisation, shell
 from ...dynamics import RightSide
 from ...medium.coefficient import Coefficient
 from ...native.updates import Update, carry_out
-from ...operators.assembled.from_forms import FromForms
 from ...operators.assembled.matrices import (
     cell_matrix,
     destroy,
@@ -32,6 +31,9 @@ from ...operators.assembled.matrices import (
 )
 from ...operators.assembled.operator import Assembled
 from .system import Equation, System
+
+if TYPE_CHECKING:
+    from ...operators.assembled.from_forms import FromForms
 
 REFACTOR_AFTER = 12
 """A matrix that changes keeps its old factors until a solve takes more iterations than this."""
@@ -231,7 +233,7 @@ class Mixed(Direct):
 class Monolithic(Direct):
     """The saddle-point system in (U, Q, Z), from the UFL forms. It is the yardstick."""
 
-    _operator: FromForms
+    _operator: "FromForms"
 
     @override
     def _is_symmetric(self) -> bool:

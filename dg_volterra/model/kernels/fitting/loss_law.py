@@ -14,10 +14,10 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-import scipy
 
 from ....base import checks
 from ....base.arrays import Array
+from ....base.lazy import scipy
 
 TOLERANCE = 0.01
 """The relative error of Q in the band, unless the user chooses another."""

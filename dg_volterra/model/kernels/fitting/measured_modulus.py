@@ -9,9 +9,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from ....base.arrays import Array
+from ....base.lazy import scipy
 
 MAX_TERMS = 100
 

@@ -9,9 +9,9 @@ Gauss rule: positive weights stay positive, and the rates stay real and inside (
 from collections.abc import Iterator
 
 import numpy as np
-import scipy
 
 from ....base.arrays import Array
+from ....base.lazy import scipy
 
 
 class Reduction:
