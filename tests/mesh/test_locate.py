@@ -57,3 +57,15 @@ def test_the_nearest_point_of_a_curved_surface():
     moved = moved_inside(msh, feet + heights[:, None] * np.column_stack([-2 * s, np.ones(6)]))
     assert np.abs(moved - feet).max() < 1e-7
     assert locate_all(msh, moved, "point").counts.all()
+
+
+@pytest.mark.partition
+@pytest.mark.parametrize("most", [0, 10**9], ids=["tree", "strips"])
+def test_either_search_finds_all_the_cells_at_a_point(monkeypatch, most):
+    """On a grid, a point is in two cells for each of its coordinates that is on an inner line."""
+    monkeypatch.setattr("dg_volterra.mesh.locate._MOST_IN_STRIPS", most)
+    msh = mesh.create_box(COMM, [UTM, UTM + 8], [4] * 3, mesh.CellType.hexahedron)
+    steps = np.random.default_rng(0).integers(0, 9, (200, 3))
+    on_inner_line = (steps % 2 == 0) & (steps % 8 > 0)
+    counts = locate_all(msh, UTM + steps, "point").counts
+    assert counts.tolist() == (2 ** on_inner_line.sum(axis=1)).tolist()
