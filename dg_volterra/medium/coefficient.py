@@ -206,13 +206,13 @@ def pack(group: Group, moduli: Sequence[Array]) -> Array:
     """Some coefficients' values in a group, as the compiled routine takes them.
 
     The axes are (batches, coefficients, points or 1, entries, lanes). The entries are a matrix's,
-    row by row, or one number for a multiple of the identity. Reading them at each point would take
-    much of a step, so there an isotropic solid has two: for the strain's trace, and for the rest.
+    row by row, or one number for a multiple of the identity. An isotropic solid has two: for the
+    strain's trace, and for the rest.
     """
     size = max(values.shape[-1] for values in moduli)
     points = max(values.shape[1] for values in moduli)
     moduli = [widened(values, size) for values in moduli]
-    if points > 1 and size > 1 and all(map(_is_isotropic, moduli)):
+    if size > 1 and all(map(_is_isotropic, moduli)):
         entries = [_diagonal(values)[..., :2] for values in moduli]
     else:
         entries = [values.reshape(*values.shape[:2], -1) for values in moduli]

@@ -19,6 +19,13 @@ typedef real vec __attribute__((vector_size(sizeof(real) * LANES), aligned(sizeo
 #define UNROLLED(i, n) _Pragma("GCC unroll 64") FOR(i, n)
 #endif
 
+/* Do something for `count` items, n at a time from i on, where n is known at compile time. */
+#define IN_BLOCKS(n, block, i, count, statement)                                                  \
+    do {                                                                                          \
+        for (int i = 0; i + (block) <= (count); i += (block)) { enum { n = (block) }; statement; } \
+        for (int i = (count) - (count) % (block); i < (count); i++) { enum { n = 1 }; statement; } \
+    } while (0)
+
 /* The entries of `from` at LANES indices. Plain loads beat the gather instruction. */
 INLINE vec gather(const real *from, const int32_t *at)
 {

@@ -79,6 +79,8 @@ class PointwiseRecursion(RecursiveHistory):
 
     @override
     def memory_term(self, state: RecursionState, step: int, q: Array | None) -> Array:
-        weights, fields = self._final_terms(state, step, q)
-        stress = self._stress(weights[1:], fields[1:])
-        return self._space.weigh([weights[0], _ONE], [fields[0], stress], out=stress)
+        lagged_stress, *filtered = self.relaxation.fields(state.variables)
+        of_lagged_stress, *of_filtered = self._recurrence.final
+        weights, fields = self._final_strains(state, step, q)
+        stress = self._stress([*of_filtered, *weights], [*filtered, *fields])
+        return self._space.weigh([of_lagged_stress, _ONE], [lagged_stress, stress], out=stress)

@@ -141,12 +141,11 @@ class RecursiveHistory(History[RecursionState]):
     def instantaneous_modulus(self, step: int) -> Coefficient:
         return self._instantaneous
 
-    def _final_terms(
+    def _final_strains(
         self, state: RecursionState, step: int, q: Array | None
     ) -> tuple[list[Array], list[Array | None]]:
-        """The weights and the fields in eⁿ. The first field is L."""
-        weights = [*self._recurrence.final, self._weights.final_strain]
-        fields = [*self.relaxation.fields(state.variables), q]
+        """The weights and the fields in eⁿ, beside the variables."""
+        weights, fields = [self._weights.final_strain], [q]
         if self._weights.initial_transient is not None:
             weights.append(self._weights.initial_transient(step))
             fields.append(state.initial_strain)
@@ -161,8 +160,9 @@ class RecursiveHistory(History[RecursionState]):
 
     @override
     def restore(self, state: RecursionState, stored: dict[str, Array]) -> None:
-        for name, rows in self.stored(state, 0).items():
-            rows[:] = stored[name]
+        self.relaxation.restore(state.variables, stored["variables"])
+        if state.initial_strain is not None:
+            state.initial_strain[None] = stored["initial_strain"]
 
 
 class Recursion(RecursiveHistory):
@@ -176,12 +176,15 @@ class Recursion(RecursiveHistory):
         self.modulus = modulus
         self._weights = weights
         self._space = modulus.space
-        self.first_room = len(weights.decay)
         self._instantaneous = modulus.scaled(weights.instantaneous)
         self.symmetric = self._instantaneous.is_symmetric()
         self._recurrence = steps = recurrence(self._space.comm, weights)
         own_weight = 1 + weights.instantaneous
-        self.relaxation = Relaxation(self._space, components, steps.decay, steps.weight, own_weight)
+        narrow = _narrow_variables(self._space, steps)
+        self.relaxation = Relaxation(
+            self._space, components, steps.decay, steps.weight, own_weight, narrow=narrow
+        )
+        self.first_room = self.relaxation.rows
 
     @override
     def fused_modulus(self, A: Coefficient) -> Coefficient | None:
@@ -194,9 +197,7 @@ class Recursion(RecursiveHistory):
 
     @override
     def _add(self, state: RecursionState, weights: list[Array], q: Array) -> None:
-        for field, weight in zip(self.relaxation.fields(state.variables), weights, strict=True):
-            if weight.any():
-                self._space.weigh([weight, np.ones((1, 1))], [q, field], out=field)
+        self.relaxation.add(state.variables, weights, q)
 
     @override
     def lagged_stress(self, state: RecursionState, step: int) -> Array:
@@ -208,4 +209,18 @@ class Recursion(RecursiveHistory):
 
     @override
     def memory_term(self, state: RecursionState, step: int, q: Array | None) -> Array:
-        return self._stress(*self._final_terms(state, step, q))
+        total = self.relaxation.weighted_sum(state.variables, self._recurrence.final)
+        weights, fields = self._final_strains(state, step, q)
+        self._space.weigh([np.ones((1, 1)), *weights], [total, *fields], out=total)
+        return self.modulus(total, out=total)
+
+
+def _narrow_variables(space: Space, steps: Recurrence) -> list[int]:
+    """Those that act on Q's first component alone, as a P wave's do in a solid. Collective."""
+    if steps.weight.shape[1] == 1:
+        return []
+    acts = (steps.weight != 0) | (np.array(steps.final) != 0)
+    is_wide = acts[:, 1:].any(axis=(1, 2)) & (space.size > 0)
+    is_wide[0] = True  # The lagged sum.
+    space.comm.Allreduce(MPI.IN_PLACE, is_wide, MPI.LOR)
+    return np.flatnonzero(~is_wide).tolist()

@@ -1,30 +1,12 @@
 /* A sweep over one group's memory variables, for where they are not fused into the operator. */
 #include "medium/memory/relax.h"
 
-enum { BLOCK = 6 };
-
-INLINE void commit_block(int n, const struct relaxation *r, const struct term *table, vec *variables,
-                         const vec *q)
-{
-    vec in[BLOCK];
-    UNROLLED(i, n) in[i] = q[i];
-    take_in(n, variables, r->variables, r->stride, table + 1, in);
-}
-
 /* Let the variables take in q. The group's part of each field starts at the vector `at`. */
 void commit(const struct relaxation *r, int64_t at, int64_t batches, int64_t components, int64_t dofs,
             vec *variables, const vec *q)
 {
-    if (!r->batch_stride && !r->component_stride) { /* One table serves the whole group. */
-        dofs *= batches * components;
-        batches = components = 1;
-    }
-    for (int64_t b = 0; b < batches; b++) FOR(a, components) {
-        const struct term *table = r->table + b * r->batch_stride + a * r->component_stride;
-        const int64_t end = at + dofs;
-        for (; at + BLOCK <= end; at += BLOCK) commit_block(BLOCK, r, table, variables + at, q + at);
-        for (; at < end; at++) commit_block(1, r, table, variables + at, q + at);
-    }
+    for (int64_t b = 0; b < batches; b++, at += components * dofs)
+        take_in(r, r->table + b * r->batch_stride, components, dofs, q + at, variables + at);
 }
 
 #if MEMORY_MODULI

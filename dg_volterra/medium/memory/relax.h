@@ -1,6 +1,9 @@
 /* The memory variables of a recursion. The first holds the whole lagged sum, and each of the
  * others one term's filtered past of q; `recursion.py` has the change of variables.
  *
+ * The variables are rows of Q's kind. Those that only Q's first component needs, which in a solid is
+ * the trace, are narrow: they lie side by side, as the components of some further rows.
+ *
  * If MEMORY_MODULI is not 0, the weights vary inside a cell through that many moduli, as in
  * `pointwise.py`. The lagged sum is then a stress, and the table has a row for each modulus where it
  * would have one for each component. */
@@ -21,34 +24,65 @@ struct relaxation {
     const struct term *table;               /* q's own weight in the stress, then each variable's. */
     int64_t batch_stride, component_stride; /* In the table. They are 0 where it does not vary. */
     int64_t variables, stride;              /* Each variable lies `stride` after the one before. */
+    int64_t narrow_variables;               /* These are not among the `variables`. */
 };
 
-/* Take in n <= 8 values of q: the first variable becomes the weighted sum of q and of them all,
- * and each of the others decay v + q. */
-INLINE void take_in(int n, vec *first, int64_t variables, int64_t stride, const struct term *table,
-                    const vec *q)
+enum { RUN = 6 }; /* The vectors of one variable that are taken together. */
+
+/* A variable takes in n <= RUN values of q, and its old values add to the sums. */
+INLINE void filter_term(int n, struct term term, const vec *q, vec *variable, vec *sums)
 {
-    vec sum[8], *v = first;
-    UNROLLED(i, n) sum[i] = table->q_weight * q[i] + table->weight * first[i];
-    FOR(t, variables - 1) {
-        const struct term term = table[t + 1];
-        v += stride;
-        UNROLLED(i, n) {
-            const vec old = v[i];
-            sum[i] += term.weight * old;
-            v[i] = term.decay * old + q[i];
-        }
+    UNROLLED(i, n) {
+        const vec old = variable[i];
+        sums[i] += term.weight * old;
+        variable[i] = term.decay * old + q[i];
     }
-    UNROLLED(i, n) first[i] = sum[i];
+}
+
+/* All the variables of one component do so. The first becomes the weighted sum of q and of them all. */
+INLINE void filter_component(int n, const struct relaxation *r, const struct term *terms, const vec *q,
+                             vec *first)
+{
+    vec in[RUN], sums[RUN];
+    UNROLLED(i, n) in[i] = q[i], sums[i] = terms->q_weight * in[i] + terms->weight * first[i];
+    for (int64_t t = 1; t < r->variables; t++) filter_term(n, terms[t], in, first + t * r->stride, sums);
+    UNROLLED(i, n) first[i] = sums[i];
+}
+
+/* Then the narrow variables do. */
+INLINE void filter_narrow(int n, const struct relaxation *r, const struct term *terms, int components,
+                          int dofs, const vec *q, vec *first)
+{
+    vec in[RUN], sums[RUN];
+    UNROLLED(i, n) in[i] = q[i], sums[i] = first[i];
+    FOR(v, r->narrow_variables) {
+        const int64_t row = r->variables + v / components, s = v % components;
+        filter_term(n, terms[s * r->component_stride + row], in, first + row * r->stride + s * dofs, sums);
+    }
+    UNROLLED(i, n) first[i] = sums[i];
+}
+
+/* A batch's variables take in its q. They are read one component after the other, since the hardware
+ * fetches a few long streams from memory twice as fast as many short ones. */
+INLINE void take_in(const struct relaxation *r, const struct term *table, int components, int dofs,
+                    const vec *q, vec *variables)
+{
+    const struct term *terms = table + 1;
+    FOR(s, components) {
+        const struct term *own = terms + s * r->component_stride;
+        IN_BLOCKS(n, RUN, i, dofs, filter_component(n, r, own, q + s * dofs + i, variables + s * dofs + i));
+    }
+    if (r->narrow_variables)
+        IN_BLOCKS(n, RUN, i, dofs, filter_narrow(n, r, terms, components, dofs, q + i, variables + i));
 }
 
 #if MEMORY_MODULI
-/* The same with moduli, given a batch's table. The first variable only decays: the caller must add
- * each modulus m times its weighted sum, which is sums[m * sum_stride + i]. */
+/* `filter_component` with moduli, given a batch's table. The first variable only decays: the caller
+ * must add each modulus m times its weighted sum, which is sums[m * sum_stride + i]. */
 INLINE void filter_strain(int n, vec *first, const struct relaxation *r, const struct term *table,
                           const vec *q, vec *sums, int64_t sum_stride)
 {
-    vec sum[MEMORY_MODULI][8], *v = first;
+    vec sum[MEMORY_MODULI][RUN], *v = first;
     const int64_t row = r->component_stride;
     table++; /* q's own weight is in the operator's modulus. */
     UNROLLED(i, n) first[i] *= table->weight;

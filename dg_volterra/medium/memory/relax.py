@@ -2,7 +2,7 @@
 
 import ctypes
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,7 @@ RELAXATION = declare(
     component_stride=INTEGER,
     variables=INTEGER,
     stride=INTEGER,
+    narrow_variables=INTEGER,
 )
 
 
@@ -29,6 +30,7 @@ class Relaxation:
     Attributes:
         structs: For each group, what `relax.h` reads.
         moduli: Those of a `PointwiseRecursion`, or none.
+        rows: How many fields of Q's kind hold the variables.
     """
 
     def __init__(
@@ -39,6 +41,7 @@ class Relaxation:
         weight: Array,
         own_weight: Array,
         moduli: Sequence[Coefficient] = (),
+        narrow: Sequence[int] = (),
     ) -> None:
         """Each array ends in the axes (components or 1, cells or 1).
 
@@ -49,20 +52,25 @@ class Relaxation:
             weight: Likewise.
             own_weight: That of Q beside the first variable, in an operator that takes both.
             moduli: If there are any, the arrays have an axis for them in the components' place.
+            narrow: The variables that only Q's first component needs, the same on every rank.
+                They share rows, if that saves one.
         """
         self.moduli = moduli
         self._space = space
         self._components = components
-        self._count = len(decay)
+        shared_rows = math.ceil(len(narrow) / components)
+        self._narrow = list(narrow) if shared_rows < len(narrow) else []
+        self._wide = [j for j in range(len(decay)) if j not in self._narrow]
+        self.rows = len(self._wide) + (shared_rows if self._narrow else 0)
         self._size = components * space.size
         # An odd number of cache lines keeps the variables out of each other's cache sets.
         self._stride = (math.ceil(self._size / CACHE_LINE) | 1) * CACHE_LINE
 
         shape = np.broadcast_shapes(decay.shape[1:], weight.shape[1:], own_weight.shape)
-        terms = np.zeros((1 + self._count, 2, *shape))
+        terms = np.zeros((1 + self.rows, 2, *shape))
         terms[0, 1] = own_weight
-        terms[1:, 0] = decay
-        terms[1:, 1] = weight
+        terms[1:, 0] = self._by_row(decay)
+        terms[1:, 1] = self._by_row(weight)
         by_cell = terms.transpose(3, 2, 0, 1)
         self._tables = [_packed(group, by_cell) for group in space.groups]
         self.structs = [self._struct(table) for table in self._tables]
@@ -77,11 +85,38 @@ class Relaxation:
 
     def new_variables(self) -> Array:
         """The variables at rest, as rows with some padding at their ends."""
-        return aligned_zeros(self._count, self._stride)
+        return aligned_zeros(self.rows, self._stride)
 
     def fields(self, variables: Array) -> Array:
         """The rows without their padding, in place."""
         return variables[:, : self._size]
+
+    def add(self, variables: Array, weights: Sequence[Array], q: Array) -> None:
+        """Add q to each variable, with its weight, if there are no `moduli`."""
+        for row, j in zip(self.fields(variables), self._wide, strict=False):
+            if weights[j].any():
+                self._space.weigh([weights[j], np.ones((1, 1))], [q, row], out=row)
+        for group, j, variable in self._narrow_parts(variables):
+            variable += _of_first_component(group, weights[j]) * self._first_component(group, q)
+
+    def weighted_sum(self, variables: Array, weights: Sequence[Array]) -> Array:
+        """The sum of the variables times their weights, as a new field, likewise."""
+        total = self._space.weigh([weights[j] for j in self._wide], list(self.fields(variables)))
+        for group, j, variable in self._narrow_parts(variables):
+            first = self._first_component(group, total)
+            first += _of_first_component(group, weights[j]) * variable
+        return total
+
+    def restore(self, variables: Array, rows: Array) -> None:
+        """Take stored `fields`. Older checkpoints have a whole row for each narrow variable."""
+        fields = self.fields(variables)
+        if len(rows) != len(self._wide) + len(self._narrow):
+            fields[:] = rows
+            return
+        for field, j in zip(fields, self._wide, strict=False):
+            field[:] = rows[j]
+        for group, j, variable in self._narrow_parts(variables):
+            variable[:] = self._first_component(group, rows[j])
 
     def commit(self, variables: Array, q: Array) -> None:
         """Let the variables take in Q, if there are no `moduli`."""
@@ -91,6 +126,30 @@ class Relaxation:
         """The same if there are. The first variable still needs each times its row of `sums`."""
         stride = self._size // self._space.lanes
         self._sweep_groups(address(variables), address(q), address(sums), stride)
+
+    def _narrow_places(self) -> Iterator[tuple[int, int, int]]:
+        """Each narrow variable's number, its row, and its place among that row's components."""
+        for count, j in enumerate(self._narrow):
+            row, component = divmod(count, self._components)
+            yield j, len(self._wide) + row, component
+
+    def _narrow_parts(self, variables: Array) -> Iterator[tuple[Group, int, Array]]:
+        """For each group, each narrow variable's number and its values there, in place."""
+        for group in self._space.groups:
+            rows = group.view(self.fields(variables), self._components)
+            for j, row, component in self._narrow_places():
+                yield group, j, rows[row, :, component]
+
+    def _first_component(self, group: Group, field: Array) -> Array:
+        return group.view(field, self._components)[:, 0]
+
+    def _by_row(self, by_variable: Array) -> Array:
+        """The variables' weights, each in its variable's place."""
+        by_row = np.zeros((self.rows, *by_variable.shape[1:]))
+        by_row[: len(self._wide)] = by_variable[self._wide]
+        for j, row, component in self._narrow_places():
+            by_row[row, component] = by_variable[j, 0]
+        return by_row
 
     def _sweep_groups(self, *fields: int) -> None:
         components, lanes = self._components, self._space.lanes
@@ -104,9 +163,15 @@ class Relaxation:
             table=address(table),
             batch_stride=components * terms if batches > 1 else 0,
             component_stride=terms if components > 1 else 0,
-            variables=self._count,
+            variables=len(self._wide),
             stride=self._stride // self._space.lanes,
+            narrow_variables=len(self._narrow),
         )
+
+
+def _of_first_component(group: Group, weight: Array) -> Array:
+    """A weight, on the axes (batches, 1, lanes)."""
+    return group.pack(group.own(weight[0]))[:, None]
 
 
 def _packed(group: Group, by_cell: Array) -> Array:

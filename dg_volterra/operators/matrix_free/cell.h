@@ -84,23 +84,27 @@ struct flux {
 /* Where the coefficients for point p of facet f lie in a `struct flux`. */
 #define ON_FACET(f, p) (f)
 
+/* What `lifted_gradient` takes of a jump on facet f. */
+#define to_lift(flux, f, jump) ((flux)->theta[f] * (jump))
+
 /* q = the LDG gradient of u, still to be multiplied by the transposed inverse. */
 INLINE void lifted_gradient(const struct metric *metric, const struct flux *flux, const vec *u,
                             const vec *jumps, vec q[DIM][DOFS])
 {
-    vec weighted[ALL_POINTS];
-    UNROLLED(f, FACETS) FOR(p, FACET_POINTS)
-        weighted[f * FACET_POINTS + p] = flux->theta[f] * jumps[f * FACET_POINTS + p];
-    gradient(u, weighted, q);
+    gradient(u, jumps, q);
 }
 
-/* out = the integral of z . grad v, and inflow = -theta z . n ds on the facets, for a z that has
+/* out = the integral of z . grad v, and inflow += -theta z . n ds on the facets, for a z that has
  * been multiplied by the adjugate. */
 INLINE void weak_divergence(const struct metric *metric, const struct flux *flux, vec z[DIM][DOFS],
-                            vec *out, vec *inflow)
+                            vec *out, vec *restrict inflow)
 {
-    gradient_transposed(z, out, inflow);
-    UNROLLED(f, FACETS) FOR(p, FACET_POINTS) inflow[f * FACET_POINTS + p] *= flux->theta[f];
+    vec inward[ALL_POINTS];
+    gradient_transposed(z, out, inward);
+    FOR(f, FACETS) {
+        const vec theta = flux->theta[f];
+        UNROLLED(p, FACET_POINTS) inflow[f * FACET_POINTS + p] += theta * inward[f * FACET_POINTS + p];
+    }
 }
 
 /* Take a gradient to the physical axes. Returns the metric that is left to apply, in `unit`. */
@@ -139,6 +143,7 @@ struct flux {
 };
 
 #define ON_FACET(f, p) ((f) * FACET_POINTS + (p))
+#define to_lift(flux, f, jump) (jump)
 
 static void solve_mass(const struct metric *metric, int size, vec q[][DOFS])
 {
@@ -161,7 +166,6 @@ INLINE void lifted_gradient(const struct metric *metric, const struct flux *flux
 INLINE void weak_divergence(const struct metric *metric, const struct flux *flux, vec z[DIM][DOFS],
                             vec *out, vec *inflow)
 {
-    FOR(p, ALL_POINTS) inflow[p] = (vec){0};
     FOR(a, DIM) {
         vec t[ALL_POINTS];
         traces(z[a], t);
@@ -176,20 +180,16 @@ INLINE void weak_divergence(const struct metric *metric, const struct flux *flux
 
 #endif
 
-/* Row c of `out` = the inflow of component c, with the penalty on the jumps. */
-INLINE void add_penalty(const struct flux *restrict flux, vec jumps[COMPONENTS][ALL_POINTS],
-                        vec inflows[COMPONENTS][ALL_POINTS], vec *restrict out, int64_t row_stride)
+/* out[c * stride] = the penalty on component c of a jump, at a place that `ON_FACET` gives. */
+INLINE void penalty(const struct flux *flux, int place, const vec jump[COMPONENTS], vec *out, int64_t stride)
 {
-    UNROLLED(f, FACETS) FOR(p, FACET_POINTS) {
-        const int point = f * FACET_POINTS + p;
-        vec sum[COMPONENTS];
-        UNROLLED(c, COMPONENTS) sum[c] = inflows[c][point] + flux->penalty[ON_FACET(f, p)] * jumps[c][point];
+    vec sum[COMPONENTS];
+    UNROLLED(c, COMPONENTS) sum[c] = flux->penalty[place] * jump[c];
 #if NORMAL_PENALTY
-        const vec *normal = flux->normal[ON_FACET(f, p)];
-        vec normal_jump = -(vec){0};
-        UNROLLED(c, COMPONENTS) normal_jump += normal[c] * jumps[c][point];
-        UNROLLED(c, COMPONENTS) sum[c] += normal[c] * normal_jump;
+    const vec *normal = flux->normal[place];
+    vec normal_jump = -(vec){0};
+    UNROLLED(c, COMPONENTS) normal_jump += normal[c] * jump[c];
+    UNROLLED(c, COMPONENTS) sum[c] += normal[c] * normal_jump;
 #endif
-        UNROLLED(c, COMPONENTS) out[c * row_stride + point] = sum[c];
-    }
+    UNROLLED(c, COMPONENTS) out[c * stride] = sum[c];
 }

@@ -45,24 +45,19 @@ struct fields {
 /* Where batch b starts in a scalar field, and where its component c starts in one of u's kind. */
 #define CELL(b) (group->start + (b) * DOFS)
 #define U(b, c) (COMPONENTS * CELL(b) + (c) * DOFS)
-/* Batch b's own facet values in a buffer, and their jumps: its own less its neighbours'.
- * A pass runs over the batches from `first` to `last`, whose facet values start at `slot`. */
-#define ROW(buffer, c) (fields->buffer + (c) * fields->trace_stride)
-#define OWN(buffer, b, c) (ROW(buffer, c) + slot + ((b) - first) * ALL_POINTS)
-#define JUMPS(buffer, b, c, out) \
-    own_less_theirs(OWN(buffer, b, c), (const real *)ROW(buffer, c), group->across[b], out)
+/* Batch b's own values of component c in a buffer of facet values. A pass runs over the batches from
+ * `first` to `last`, whose facet values start at `slot`. */
+#define OWN(buffer, b, c) (fields->buffer + (c) * fields->trace_stride + slot + ((b) - first) * ALL_POINTS)
 #define PASS(name) \
     void name(const struct group *restrict group, const struct fields *restrict fields, int64_t first, \
               int64_t last, int64_t slot)
 #define BATCHES(b) for (int64_t b = first; b < last; b++)
 
-INLINE void own_less_theirs(const vec *own, const real *row, const int32_t across[][LANES], vec *restrict out)
+/* Each component's jump at one facet point: a batch's own value in a buffer, less the one across. */
+INLINE void own_less_theirs(const vec *buffer, int64_t stride, const vec *own, const int32_t across[LANES],
+                            vec jump[COMPONENTS])
 {
-#if FACET_POINTS <= 4 /* At a low degree this loop is a third of the work. */
-    UNROLLED(p, ALL_POINTS) out[p] = own[p] - gather(row, across[p]);
-#else
-    FOR(p, ALL_POINTS) out[p] = own[p] - gather(row, across[p]);
-#endif
+    UNROLLED(c, COMPONENTS) jump[c] = own[c * stride] - gather((const real *)(buffer + c * stride), across);
 }
 
 INLINE struct batch batch_of(const struct group *group, const struct fields *fields, int64_t b)
@@ -79,14 +74,6 @@ INLINE struct batch batch_of(const struct group *group, const struct fields *fie
     return batch;
 }
 
-INLINE void stress_from_gradient(int commit, const struct metric *metric, const struct batch *batch, vec *g)
-{
-    if (!batch->variables) respond(NO_MEMORY, metric, batch, g);
-    else if (commit) respond(COMMIT_MEMORY, metric, batch, g);
-    else respond(READ_MEMORY, metric, batch, g);
-    if (!NODAL_MODULUS) apply_projected_modulus(commit, metric, batch, g);
-}
-
 PASS(publish_traces)
 {
     BATCHES(b) FOR(c, COMPONENTS) traces(fields->u + U(b, c), OWN(traces, b, c));
@@ -94,23 +81,34 @@ PASS(publish_traces)
 
 PASS(integrate_cells)
 {
+    const int64_t stride = fields->trace_stride;
     BATCHES(b) {
         const struct metric *metric = group->metric + b;
         const struct flux *flux = group->flux + b;
         struct batch batch = batch_of(group, fields, b);
         const struct probe *tap = fields->taps ? fields->taps + group->first_batch + b : NULL;
-        vec tapped_strain[STRAINS * DOFS];
+        vec tapped_strain[STRAINS * DOFS], new_strain[STRAINS * DOFS];
         if (tap && tap->readings && !batch.q) batch.q = tapped_strain;
+        if (fields->commit && batch.variables) batch.to_commit = new_strain;
         /* g holds each component's gradient, and later its stress. `entries` is the same, flat. */
         vec entries[ENTRIES * DOFS];
         vec(*g)[DIM][DOFS] = (void *)entries;
-        vec jumps[COMPONENTS][ALL_POINTS];
+
+        /* The jumps of u. Their penalty starts the cell's side of the flux. */
+        vec jumps[COMPONENTS][ALL_POINTS], *inflows = OWN(inflows, b, 0);
+        const vec *buffer = fields->traces, *own = OWN(traces, b, 0);
+        const int32_t (*across)[LANES] = group->across[b];
+        const int penalised = fields->out != NULL;
+        FOR(f, FACETS) FOR(p, FACET_POINTS) {
+            const int point = f * FACET_POINTS + p;
+            vec jump[COMPONENTS];
+            own_less_theirs(buffer, stride, own + point, across[point], jump);
+            if (penalised) penalty(flux, ON_FACET(f, p), jump, inflows + point, stride);
+            UNROLLED(c, COMPONENTS) jumps[c][point] = to_lift(flux, f, jump[c]);
+        }
 
         /* Gradient. */
-        FOR(c, COMPONENTS) {
-            JUMPS(traces, b, c, jumps[c]);
-            lifted_gradient(metric, flux, fields->u + U(b, c), jumps[c], g[c]);
-        }
+        FOR(c, COMPONENTS) lifted_gradient(metric, flux, fields->u + U(b, c), jumps[c], g[c]);
 
 #if STRETCHED
         /* Stretching. */
@@ -123,48 +121,52 @@ PASS(integrate_cells)
         vec *layer = fields->pml_variables ? fields->pml_variables + LAYER_COMPONENTS * CELL(b) : NULL;
         const struct metric *left = in_physical_axes(metric, g, &(struct metric){0});
         stretch_gradient(&group->stretching, b, layer, fields->commit, g);
-        stress_from_gradient(fields->commit, left, &batch, entries);
+        respond(left, &batch, entries);
         stretch_stress(&group->stretching, b, layer, fields->commit, g);
-        if (!fields->out) continue;
         in_reference_axes(metric, g);
 #else
         /* Strain, memory and modulus: see response.h. */
-        if (!fields->out) {
-            record_strain(fields->commit, metric, &batch, entries);
-            continue;
-        }
-        stress_from_gradient(fields->commit, metric, &batch, entries);
+        if (fields->out) respond(metric, &batch, entries);
+        else record_strain(metric, &batch, entries);
 #endif
 
         /* Divergence: the cell's own integral, and its side of the flux on its facets. */
-        vec inflows[COMPONENTS][ALL_POINTS];
-        FOR(c, COMPONENTS) {
+        if (fields->out) FOR(c, COMPONENTS) {
             vec *out = fields->out + U(b, c);
-            weak_divergence(metric, flux, g[c], out, inflows[c]);
+            weak_divergence(metric, flux, g[c], out, inflows + c * stride);
             if (fields->inertia)
                 times_mass(MASS_SIZE, group->mass[b], fields->mass_factor, fields->inertia + U(b, c), ADD, out);
         }
-        add_penalty(flux, jumps, inflows, OWN(inflows, b, 0), fields->trace_stride);
+
+        if (batch.to_commit) commit_strain(metric, &batch);
 
         /* Receivers. Their weights are split as in `_weights` of shot/probe.py. */
-        if (tap) add_readings(TENSOR ? NODES : DOFS, tap, (const real *)batch.q, fields->tapped);
+        if (tap && fields->out) add_readings(TENSOR ? NODES : DOFS, tap, (const real *)batch.q, fields->tapped);
     }
 }
 
 PASS(add_fluxes)
 {
     if (!fields->out) return;
-    BATCHES(b) FOR(c, COMPONENTS) {
+    BATCHES(b) {
         /* Divergence: the flux, from both sides of each facet. */
-        vec net[ALL_POINTS], *out = fields->out + U(b, c);
-        JUMPS(inflows, b, c, net);
-        lift(net, out);
+        vec net[COMPONENTS][ALL_POINTS];
+        FOR(point, ALL_POINTS) {
+            vec jump[COMPONENTS];
+            own_less_theirs(fields->inflows, fields->trace_stride, OWN(inflows, b, 0) + point,
+                            group->across[b][point], jump);
+            UNROLLED(c, COMPONENTS) net[c][point] = jump[c];
+        }
+        FOR(c, COMPONENTS) {
+            vec *out = fields->out + U(b, c);
+            lift(net[c], out);
 
-        /* Load. */
-        if (fields->force) FOR(i, DOFS) out[i] -= fields->force[U(b, c) + i];
+            /* Load. */
+            if (fields->force) FOR(i, DOFS) out[i] -= fields->force[U(b, c) + i];
 
-        if (fields->updates)
-            times_mass(MASS_SIZE, group->inverse_mass[b], -fields->acceleration_scale, out, SET, out);
+            if (fields->updates)
+                times_mass(MASS_SIZE, group->inverse_mass[b], -fields->acceleration_scale, out, SET, out);
+        }
     }
     if (fields->updates) update_range(fields->updates, LANES * U(first, 0), LANES * U(last, 0));
 }
