@@ -3,18 +3,25 @@
 import bz2
 import gzip
 import math
+import os
 import re
 import zlib
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
+from mpi4py import MPI
+
 import numpy as np
 
 from ...base.arrays import Array
+from ...base.parallel import together
 from .decoding import beside, decoded, integers, numbers, through_library
-from .hdf5 import read_dataset
+from .hdf5 import dataset_size, read_dataset
+from .slabs import anywhere, even_bounds, from_first, require_one_rank
 
 _KINDS = {"float": "f", "int": "i", "uint": "u", "char": "i", "uchar": "u", "short": "i"}
 _PRECISIONS = {"char": "1", "uchar": "1", "short": "2"}
@@ -23,6 +30,8 @@ _UNPACKERS: dict[str, Callable[[bytes], bytes]] = {"zlib": zlib.decompress, "bzi
 _HOLDS = "holds the mesh's arrays"
 # No file needs so many references in a row, unless they run in a circle.
 _DEEPEST = 20
+# An array that is not in HDF5 goes whole to every rank, if it has no more numbers or characters.
+_SMALL = 1 << 16
 
 
 def attribute(node: Element, *names: str, default: str = "") -> str:
@@ -40,19 +49,62 @@ def whole_numbers(node: Element, *names: str) -> list[int]:
     return values.tolist()
 
 
-class Document:
-    """An XDMF file."""
+@dataclass(frozen=True)
+class Stored:
+    """An array of floats that is read a slab at a time. Reading is collective.
 
-    def __init__(self, path: Path) -> None:
+    Attributes:
+        comm: The ranks that read it.
+        shape: As the file states it.
+        entries: From a start and a stop to those entries of the flat array.
+    """
+
+    comm: MPI.Comm
+    shape: list[int]
+    entries: Callable[[int, int], Array]
+
+    @property
+    def size(self) -> int:
+        """The number of entries."""
+        return math.prod(self.shape)
+
+    def read(self, start: int, stop: int) -> Array:
+        """Some entries of the flat array. Each rank asks for its own."""
+        with together(self.comm):
+            return self.entries(int(start), int(stop))
+
+    def slab(self, width: int) -> Array:
+        """This rank's even share of the entries, in rows of that width."""
+        bounds = width * even_bounds(self.comm, self.size // width)
+        return self.read(bounds[self.comm.rank], bounds[self.comm.rank + 1]).reshape(-1, width)
+
+    def whole(self) -> Array:
+        """All of it, on every rank."""
+        return self.read(0, self.size).reshape(self.shape)
+
+
+def _parsed(path: Path, comm: MPI.Comm) -> Element:
+    """The root of a file's XML, which is small if several ranks are to have it. Not collective."""
+    # The text is decoded here, so what it declares of its encoding no longer holds.
+    text = re.sub(r"\A\s*<\?xml.*?\?>", "", decoded(path.read_bytes()))
+    # Some programs use the prefix xi without declaring it.
+    text = re.sub(r"(</?)xi:", r"\1", text)
+    try:
+        root = ElementTree.fromstring(text.strip())
+    except ElementTree.ParseError as error:
+        raise ValueError(f"its XML is truncated or damaged ({error}); save it again") from None
+    if any(len(item.text or "") > _SMALL for item in root.iter("DataItem")):
+        require_one_rank(comm, "its arrays are written out in its XML")
+    return root
+
+
+class Document:
+    """An XDMF file. Rank 0 reads its XML for all, and everything here is collective."""
+
+    def __init__(self, path: Path, comm: MPI.Comm) -> None:
         self.path = path
-        # The text is decoded here, so what it declares of its encoding no longer holds.
-        text = re.sub(r"\A\s*<\?xml.*?\?>", "", decoded(path.read_bytes()))
-        # Some programs use the prefix xi without declaring it.
-        text = re.sub(r"(</?)xi:", r"\1", text)
-        try:
-            self.root = ElementTree.fromstring(text.strip())
-        except ElementTree.ParseError as error:
-            raise ValueError(f"its XML is truncated or damaged ({error}); save it again") from None
+        self.comm = comm
+        self.root = from_first(comm, lambda: _parsed(path, comm))
 
     def children(self, parent: Element, tag: str) -> list[Element]:
         """The children of that kind, with includes and references followed."""
@@ -68,11 +120,14 @@ class Document:
         """What an include points to, which is nothing if it points to a mesh that was not saved."""
         document = self
         if include.get("href"):
-            document = Document(beside(self.path, include.attrib["href"], "is included"))
+            document = Document(self._beside(include.attrib["href"], "is included"), self.comm)
         pointer = re.fullmatch(r"xpointer\((.*)\)", include.get("xpointer", "xpointer(/*)").strip())
         if not pointer:
             raise ValueError("it has an include that is not an xpointer(...); save it in one piece")
         return document._find(pointer[1])
+
+    def _beside(self, name: str, role: str) -> Path:
+        return from_first(self.comm, lambda: beside(self.path, name, role))
 
     def _find(self, xpath: str) -> list[Element]:
         top = Element("top")
@@ -99,11 +154,14 @@ class Document:
             raise ValueError(f"its {parent.tag} holds no array; save it with DOLFINx or meshio")
         return items
 
-    def array(self, item: Element, owner: str, depth: int = 0) -> Array:
-        """A DataItem's numbers, as floats. `owner` says whose they are, for messages."""
+    def array(self, item: Element, owner: str, depth: int = 0) -> Stored:
+        """A DataItem's numbers. `owner` says whose they are, for messages."""
         kind = attribute(item, "ItemType", "Type", default="Uniform")
         if kind.lower() == "hyperslab" and depth < _DEEPEST:
-            values = self._slab([self.array(part, owner, depth + 1) for part in self.items(item)])
+            parts = [self.array(part, owner, depth + 1) for part in self.items(item)]
+            if any(part.size > _SMALL for part in parts):
+                require_one_rank(self.comm, f"its {owner} is a HyperSlab")
+            values = self._held(self._hyperslab([part.whole() for part in parts]))
         elif kind.lower() == "uniform":
             values = self._values(item, owner)
         else:
@@ -116,30 +174,43 @@ class Document:
             )
         if attribute(item, "Major", default="Row").lower() != "row":
             raise ValueError(f"its {owner} is stored by columns, which is not supported")
-        return values.reshape(shape)
+        return replace(values, shape=shape)
+
+    def _held(self, values: Array) -> Stored:
+        return Stored(self.comm, [values.size], lambda start, stop: values[start:stop])
 
     @staticmethod
-    def _slab(arrays: list[Array]) -> Array:
+    def _hyperslab(arrays: list[Array]) -> Array:
         """From a start, a stride and a count along each axis, and the array to take them from."""
         if len(arrays) != 2 or arrays[0].size != 3 * arrays[1].ndim or arrays[0].min() < 0:
             raise ValueError("a HyperSlab lacks a start, a stride and a count for each axis")
         ranges = integers(arrays[0], "a HyperSlab").reshape(3, -1).T.tolist()
         return arrays[1][tuple(slice(i, i + step * n, step) for i, step, n in ranges)].ravel()
 
-    def _values(self, item: Element, owner: str) -> Array:
+    def _values(self, item: Element, owner: str) -> Stored:
         content = (item.text or "").strip()
         form = attribute(item, "Format", default="XML")
         match form.lower():
             case "xml":
-                return numbers(content, f"its {owner}")
+                return self._held(numbers(content, f"its {owner}"))
             case "hdf":
                 file, _, name = content.rpartition(":")
                 shape = whole_numbers(item, "Dimensions")
-                size = math.prod(shape) if shape else None
-                return read_dataset(beside(self.path, file, _HOLDS), name.strip(), size)
+                return self._dataset(self._beside(file, _HOLDS), name.strip(), shape)
             case "binary":
-                return _binary(item, beside(self.path, content, _HOLDS))
+                path = self._beside(content, _HOLDS)
+                if from_first(self.comm, lambda: path.stat().st_size) > _SMALL:
+                    require_one_rank(self.comm, f"its {owner} is in a plain binary file")
+                return self._held(from_first(self.comm, lambda: _binary(item, path)))
         raise ValueError(f"its {owner} has the format {form!r}, not XML, HDF or Binary")
+
+    def _dataset(self, path: Path, name: str, shape: list[int]) -> Stored:
+        count = from_first(self.comm, lambda: dataset_size(path, name))
+        if shape and count != (size := math.prod(shape)):
+            raise ValueError(f"{name} in {path} has {count} numbers, not {size}; save both again")
+        if anywhere(self.comm, not os.access(path, os.R_OK)):
+            require_one_rank(self.comm, f"not every rank can open {path}")
+        return Stored(self.comm, [count], partial(read_dataset, path, name))
 
 
 def _binary(item: Element, path: Path) -> Array:

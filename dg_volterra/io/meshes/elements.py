@@ -63,6 +63,12 @@ def degree_of(block: Block) -> int:
     return _DEGREES[block.shape][count]
 
 
+def lacks_nodes(block: Block) -> bool:
+    """Whether the cells are of order 2, without the nodes inside their faces or themselves."""
+    entities = ORDERS[block.order][block.shape].split()
+    return degree_of(block) == 2 and block.nodes.shape[1] < VERTICES[block.shape] + len(entities)
+
+
 def middles(block: Block, x: Array) -> dict[str, Array]:
     """The middles of the edges, faces and interiors of cells of order 2, by their vertices.
 

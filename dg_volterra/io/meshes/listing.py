@@ -4,11 +4,14 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from mpi4py import MPI
+
 import basix
 import numpy as np
 
 from ...base.arrays import Array, alike
 from ...mesh.reference import DIMENSIONS
+from .slabs import anywhere
 
 VERTICES = {shape: len(basix.topology(basix.CellType[shape])[0]) for shape in DIMENSIONS}
 """How many each shape has."""
@@ -88,6 +91,8 @@ class Listing:
 
     Attributes:
         warnings: What the file states and the mesh will lack.
+        comm: The ranks that have read it. Each has a slab of the points, of every block and of
+            every array. A block's nodes count through the points of all ranks.
     """
 
     points: Array
@@ -96,11 +101,18 @@ class Listing:
     node_sets: list[NodeSet] = field(default_factory=list)
     arrays: list[CellArray] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    comm: MPI.Comm = field(default_factory=lambda: MPI.COMM_SELF)
 
     @property
     def dim(self) -> int:
-        """That of the cells."""
-        return max((block.dim for block in self.blocks if len(block.nodes)), default=0)
+        """That of the cells. Collective."""
+        here = max((block.dim for block in self.blocks if len(block.nodes)), default=0)
+        return self.comm.allreduce(here, MPI.MAX)
+
+    def lacks(self, nodes: Array) -> bool:
+        """Whether any rank's nodes are not all among the points. Collective."""
+        count = self.comm.allreduce(len(self.points))
+        return anywhere(self.comm, nodes.size and (nodes.min() < 0 or nodes.max() >= count))
 
 
 def select(blocks: Iterable[Block], rows: Array, tag: int) -> Iterator[Block]:

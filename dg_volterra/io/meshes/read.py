@@ -1,4 +1,4 @@
-"""Reading a mesh file on one rank, and sharing the mesh out."""
+"""Reading a mesh file, on all ranks if it can be read in slabs, and sharing the mesh out."""
 
 import logging
 import os
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from ...base.parallel import together
+from ...base.parallel import lasting, together
 from ...mesh.distribute import distribute
 from ...mesh.facets import pair_facets
 from ...mesh.regions import TaggedMesh
@@ -20,12 +20,16 @@ from .listing import Listing
 from .med import read_med
 from .nastran import read_nastran
 from .other_formats import meshio_format, read_with_meshio
-from .serial import SerialMesh
+from .share import Share
+from .slabs import NeedsOneRank, from_first, require_one_rank
 from .tags import check_wanted, with_facets, with_tags
 from .validity import check_cells
 from .xdmf import read_xdmf
 
 logger = logging.getLogger(__name__)
+
+LARGE = 500_000
+"""If one rank has to read so many cells for the others, the log says why."""
 
 _READERS = {
     ".inp": read_abaqus,
@@ -48,7 +52,8 @@ def read_mesh(
 
     Args:
         path: A Gmsh, XDMF, Abaqus, Exodus, MED, Nastran, VTK, VTU or Medit file, or any other
-            that meshio reads. Rank 0 reads it.
+            that meshio reads. Of XDMF with its arrays in HDF5, each rank reads a part. Rank 0
+            reads the others whole.
         comm: The ranks that share the mesh.
         tags: The name of the array that holds the tags, or those of several. It is needed only
             where more than one could, or where the array is of a real type.
@@ -64,18 +69,24 @@ def read_mesh(
         OSError: On every rank, if the file is missing or cannot be opened.
         ValueError: On every rank, if the file is damaged, mixes shapes or has an inverted cell.
     """
-    serial = None
     with together(comm):
         file = _path("path", path)
         second = None if facets is None else _path("facets", facets)
         wanted = _names(tags)
         if not isinstance(split, bool):
             raise TypeError(f"split must be True or False, got {split!r}")
-        if comm.rank == 0:
-            serial = _read(file, second, wanted, split)
-    empty = comm.bcast(serial.emptied() if serial else None)
-    mine = serial or empty
+    try:
+        mine = _read(lasting(comm), file, second, wanted, split)
+    except NeedsOneRank as obstacle:
+        reason, mine = str(obstacle), None
+    if mine is None:
+        with together(comm):
+            if comm.rank == 0:
+                mine = _read(MPI.COMM_SELF, file, second, wanted, split, reason)
+        empty = comm.bcast(mine.emptied() if mine else None)
+        mine = mine or empty
     msh = distribute(comm, mine.element, mine.cells, mine.x, mine.regions)
+    del mine
     with _naming(file):
         pair_facets(msh)  # For its check of folds, overlaps and gaps.
     return msh
@@ -107,40 +118,67 @@ def _naming(path: Path) -> Iterator[None]:
         raise ValueError(f"{path}: {error}") from error.__cause__
 
 
-def _read(path: Path, second: Path | None, wanted: tuple[str, ...], split: bool) -> SerialMesh:
+def _read(
+    comm: MPI.Comm,
+    path: Path,
+    second: Path | None,
+    wanted: tuple[str, ...],
+    split: bool,
+    why_alone: str | None = None,
+) -> Share:
+    """This rank's share. `why_alone` says why it reads for other ranks, if it does. Collective."""
     with _naming(path):
-        listing = _listing(path, wanted)
+        listing = _listing(comm, path, wanted)
     dim = listing.dim
+    if why_alone and sum(len(b.nodes) for b in listing.blocks if b.dim == dim) >= LARGE:
+        logger.warning(
+            "%s: rank 0 reads and holds this whole mesh, because %s. To have each rank read a "
+            "part, read it once on one rank, and save it and its tags with DOLFINx's XDMFFile",
+            path,
+            why_alone,
+        )
     others = []
     if second:
         with _naming(second):
-            others.append(with_tags(_listing(second, wanted, listing), wanted, (dim - 1,)))
+            others.append(with_tags(_listing(comm, second, wanted, listing), wanted, (dim - 1,)))
             listing = with_facets(listing, others[0])
     with _naming(path):
         check_wanted(wanted, listing, *others)
         listing = with_tags(listing, wanted, (dim,) if second else (dim, dim - 1))
-        serial = SerialMesh.of(listing, split)
-        check_cells(serial)
-    for warning in dict.fromkeys(listing.warnings):
+        share = Share.of(listing, split)
+        warnings = listing.warnings if comm.rank == 0 else []
+        del listing, others
+        check_cells(comm, share)
+    for warning in dict.fromkeys(warnings):
         logger.warning("%s: %s", path, warning)
-    return serial
+    return share
 
 
-def _listing(path: Path, wanted: tuple[str, ...], main: Listing | None = None) -> Listing:
-    """What a file lists. A second file may refer to the points of the `main` one."""
+def _start(path: Path) -> bytes:
+    """A file's first bytes, which tell its format."""
     if not path.exists():
         raise FileNotFoundError(f"there is no mesh file {path.absolute()}; check the path")
     with path.open("rb") as file:
         start = narrowed(file.read(1 << 12))
-    suffix = path.suffix.lower()
     if not start.strip():
         raise ValueError("the file is empty; save or copy it again")
     if start.startswith(b"version https://git-lfs"):
         raise ValueError("it is only a pointer of Git LFS; fetch the file with git lfs pull")
-    if b"$MeshFormat" in start:
+    return start
+
+
+def _listing(
+    comm: MPI.Comm, path: Path, wanted: tuple[str, ...], main: Listing | None = None
+) -> Listing:
+    """What a file lists. A second file may refer to the points of the `main` one. Collective."""
+    start = from_first(comm, lambda: _start(path))
+    suffix = path.suffix.lower()
+    is_gmsh = b"$MeshFormat" in start
+    if not is_gmsh and (b"<Xdmf" in start or suffix in (".xdmf", ".xmf")):
+        return read_xdmf(path, comm, main.points if main else None)
+    require_one_rank(comm, f"{path.name} is not an XDMF file")
+    if is_gmsh:
         return read_gmsh(path, with_data=bool(wanted))
-    if b"<Xdmf" in start or suffix in (".xdmf", ".xmf"):
-        return read_xdmf(path, main.points if main else None)
     if suffix in _READERS:
         return _READERS[suffix](path)
     if suffix == ".dat" and (b"BEGIN BULK" in start or b"\nGRID" in start):

@@ -1,14 +1,22 @@
-"""Which of a file's arrays hold the tags, and facets that lie in a second file."""
+"""Which of a file's arrays hold the tags, and facets that lie in a second file.
 
+Everything here is collective over the ranks that have read the listing.
+"""
+
+import hashlib
 import re
 from collections import defaultdict
 from dataclasses import replace
 
+from mpi4py import MPI
+
 import numpy as np
 
-from ...base.arrays import Array, unique_rows
+from ...base.arrays import Array, join, unique_rows
+from ...base.parallel import everywhere
 from .decoding import are_whole
 from .listing import Block, CellArray, Listing
+from .slabs import anywhere, by_key, distinct, require_one_rank
 
 # Arrays that a format keeps for its groups, each with the value that stands for no group.
 _NATIVE = {"gmsh:physical": 0, "medit:ref": None, "CellEntityIds": -1}
@@ -27,17 +35,17 @@ def with_tags(listing: Listing, wanted: tuple[str, ...], dims: tuple[int, ...]) 
     Where an array is `wanted`, it takes the place of the file's groups. Elsewhere, elements that
     have no groups take them from the array that can only be meant.
     """
-    blocks, names = listing.blocks, listing.names
+    blocks, names, comm = listing.blocks, listing.names, listing.comm
     for dim in dims:
-        arrays = [a for a in listing.arrays if a.block.dim == dim and len(a.values)]
+        arrays = [a for a in listing.arrays if a.block.dim == dim and anywhere(comm, len(a.values))]
         chosen = [array for array in arrays if array.name in wanted]
         if chosen:
             blocks = [replace(b, tag=None) if b.dim == dim else b for b in blocks]
             if all(array.name != "gmsh:physical" for array in chosen):
                 names = [name for name in names if name.dim != dim]
         elif all(block.tag is None for block in blocks if block.dim == dim):
-            chosen = _default(arrays)
-        blocks = blocks + _groups(chosen)
+            chosen = _default(comm, arrays)
+        blocks = blocks + _groups(comm, chosen)
     return replace(listing, blocks=blocks, names=names)
 
 
@@ -54,7 +62,7 @@ def _listed(names: list[str]) -> str:
     return " and ".join(map(repr, names))
 
 
-def _default(arrays: list[CellArray]) -> list[CellArray]:
+def _default(comm: MPI.Comm, arrays: list[CellArray]) -> list[CellArray]:
     """The format's own array, or else the integer ones, if no two of them compete."""
     native = [array for array in arrays if array.name in _NATIVE]
     if native:
@@ -65,20 +73,25 @@ def _default(arrays: list[CellArray]) -> list[CellArray]:
     for array in integer or [array for array in arrays if _TELLING.search(array.name)]:
         by_name[array.name].append(array)
     candidates = {
-        name: parts for name, parts in by_name.items() if all(are_whole(p.values) for p in parts)
+        name: parts
+        for name, parts in by_name.items()
+        if everywhere(comm, all(are_whole(p.values) for p in parts))
     }
 
     if len(candidates) > 1:
-        _refuse_rivals(candidates)
+        _refuse_rivals(comm, candidates)
     return [part for parts in candidates.values() for part in parts]
 
 
-def _refuse_rivals(candidates: dict[str, list[CellArray]]) -> None:
+def _refuse_rivals(comm: MPI.Comm, candidates: dict[str, list[CellArray]]) -> None:
     """Arrays on different elements are groups that were saved one by one, and do not compete."""
-    by_elements = defaultdict[bytes, list[str]](list)
+    by_elements = defaultdict[tuple[bytes, ...], list[str]](list)
     for name, parts in candidates.items():
-        elements = (unique_rows(np.sort(part.block.vertices))[0].tobytes() for part in parts)
-        by_elements[b"".join(elements)].append(name)
+        digest = hashlib.sha256()
+        for part in parts:
+            elements = np.sort(part.block.vertices)
+            digest.update(unique_rows(by_key(comm, elements).send(elements))[0].tobytes())
+        by_elements[tuple(comm.allgather(digest.digest()))].append(name)
     for rivals in by_elements.values():
         if len(rivals) > 1:
             raise ValueError(
@@ -87,21 +100,22 @@ def _refuse_rivals(candidates: dict[str, list[CellArray]]) -> None:
             )
 
 
-def _groups(arrays: list[CellArray]) -> list[Block]:
+def _groups(comm: MPI.Comm, arrays: list[CellArray]) -> list[Block]:
     groups = []
     sources: dict[int, str] = {}
     for name, block, values, _ in arrays:
-        if not are_whole(values):
+        if not everywhere(comm, are_whole(values)):
             raise ValueError(f"the array {name!r} cannot hold tags: it is not whole numbers")
-        for group in block.by_tag(values, _NATIVE.get(name)):
-            if group.tag is None:
+        here = {group.tag: group for group in block.by_tag(values)}
+        for tag in distinct(comm, values.astype(np.int64)):
+            if tag == _NATIVE.get(name):
                 continue
-            if sources.setdefault(group.tag, name) != name:
+            if sources.setdefault(tag, name) != name:
                 raise ValueError(
-                    f"both {sources[group.tag]!r} and {name!r} use the tag {group.tag}; choose "
-                    f"one, as in tags={name!r}"
+                    f"both {sources[tag]!r} and {name!r} use the tag {tag}; choose one, as in "
+                    f"tags={name!r}"
                 )
-            groups.append(group)
+            groups.append(here.get(tag) or replace(block, nodes=block.nodes[:0], tag=tag))
     return groups
 
 
@@ -115,10 +129,11 @@ def with_facets(listing: Listing, other: Listing) -> Listing:
     blocks = [block for block in other.blocks if block.dim == dim and block.tag is not None]
     if not blocks:
         raise ValueError(f"it has no tagged facets, which would be elements of dimension {dim}")
-    if any(b.nodes.min() < 0 or b.nodes.max() >= len(other.points) for b in blocks if b.nodes.size):
+    if other.lacks(join([block.nodes for block in blocks], np.int64)):
         raise ValueError("a facet uses a node that the file does not list; save it again")
     mine, theirs = _in_space(listing.points), _in_space(other.points)
-    if not np.array_equal(mine, theirs):
+    if not everywhere(listing.comm, np.array_equal(mine, theirs)):
+        require_one_rank(listing.comm, "the file of its facets has other points than it has")
         from scipy.spatial import KDTree
 
         distances, nearest = KDTree(mine).query(theirs)
