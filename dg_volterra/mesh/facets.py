@@ -3,9 +3,11 @@
 Facets meet by key on some rank, so the mesh needs no ghost cells.
 """
 
+from mpi4py import MPI
+
 import numpy as np
 
-from ..base.arrays import Array, unique_rows
+from ..base.arrays import Array, chunks, unique_rows
 from ..base.parallel import Lookup, Route, everywhere, together
 from . import geometry
 from .pairs import FacetPairs
@@ -26,21 +28,8 @@ def pair_facets(msh: TaggedMesh) -> FacetPairs:
     first = msh.topology.index_map(msh.topology.dim).local_range[0] * per_cell
     keys, frames = _frames(msh)
 
-    route = Route.by_key(comm, keys)
-    met_frames = route.send(frames)
-    met_numbers = route.send(first + np.arange(len(keys)))
-    met_keys = route.send(keys)
-    with together(comm):
-        one, other = _partners(met_keys, met_frames)
-
-    # Each pair goes back to the rank that has its first facet.
-    home = Route(comm, route.senders[one])
-    this = home.send(met_numbers[one])
-    that = home.send(met_numbers[other])
-    order = np.lexsort((that, this))
-    this, that = this[order], that[order]
+    this, that, their_frames = _meet(comm, keys, frames, first)
     my_frames = frames[this - first]
-    their_frames = home.send(met_frames[other])[order]
 
     # The piece is the smaller of the two facets, and has its coordinates.
     my_size, their_size = _sizes(my_frames), _sizes(their_frames)
@@ -66,6 +55,26 @@ def pair_facets(msh: TaggedMesh) -> FacetPairs:
     return pairs
 
 
+def _meet(comm: MPI.Comm, keys: Array, frames: Array, first: int) -> tuple[Array, Array, Array]:
+    """For each piece here: its facet's number, and the number and frame of the facet across it.
+
+    This rank's facets are numbered from `first`.
+    """
+    route = Route.by_key(comm, keys)
+    met_frames = route.send(frames)
+    met_numbers = route.send(first + np.arange(len(keys)))
+    met_keys = route.send(keys)
+    with together(comm):
+        one, other = _partners(met_keys, met_frames)
+
+    # Each pair goes back to the rank that has its first facet.
+    home = Route(comm, route.senders[one])
+    this = home.send(met_numbers[one])
+    that = home.send(met_numbers[other])
+    order = np.lexsort((that, this))
+    return this[order], that[order], home.send(met_frames[other])[order]
+
+
 def _facet_vertices(msh: TaggedMesh) -> Array:
     """The global numbers of the vertices of each owned cell's facets."""
     topology = msh.topology
@@ -86,8 +95,9 @@ def _frames(msh: TaggedMesh) -> tuple[Array, Array]:
         vertices = _facet_vertices(msh)
         vertices = vertices.reshape(-1, vertices.shape[-1])
         keys = np.sort(vertices, axis=1)
-        corners = np.array([[0.0, 0], [1, 0], [0, 1], [1, 1]])[_places(vertices), : dim - 1]
-    frames = np.zeros((len(keys), dim, dim))
+        # No facet hangs, so the frames are whole numbers, which take an eighth of the memory.
+        corners = np.array([[0, 0], [1, 0], [0, 1], [1, 1]], np.int8)[_places(vertices), : dim - 1]
+    frames = np.zeros((len(keys), dim, dim), corners.dtype)
     frames[:, :-1, :-1] = (corners[:, 1:dim] - corners[:, :1]).swapaxes(1, 2)
     frames[:, :-1, -1] = corners[:, 0]
     frames[:, -1, -1] = 1
@@ -116,7 +126,8 @@ def _transitions(source: Array, target: Array, needed: Array) -> Array:
     """The maps from one frame's coordinates to another's where `needed`, and else the identity."""
     maps = np.tile(np.eye(source.shape[1]), (len(source), 1, 1))
     differ = np.flatnonzero(needed & (source != target).any(axis=(1, 2)))
-    maps[differ] = np.linalg.solve(target[differ], source[differ])
+    for part in chunks(len(differ), source.shape[1] ** 2, 1 << 20):
+        maps[differ[part]] = np.linalg.solve(target[differ[part]], source[differ[part]])
     return maps
 
 
