@@ -78,14 +78,19 @@ class Reference:
             derivatives = 0 if axis is None else 1
             table = self._legendre.tabulate(derivatives, np.ascontiguousarray(points))
             return table[0 if axis is None else axis + 1, :, :, 0]
-        x, w = legendre.leggauss(self.degree + 1)
-        series = np.linalg.inv(legendre.legvander(x, self.degree)) / np.sqrt(w / 2)
+        series = self._series
         table = np.ones((len(points), 1))
         for a in range(self.dim):
             along = 2 * legendre.legder(series) if a == axis else series
             line = legendre.legval(2 * points[:, a] - 1, along).T
             table = (table[:, :, None] * cleaned(line)[:, None, :]).reshape(len(points), -1)
         return table
+
+    @cached_property
+    def _series(self) -> Array:
+        """The Legendre coefficients of a tensor cell's basis along one axis."""
+        x, w = legendre.leggauss(self.degree + 1)
+        return np.linalg.inv(legendre.legvander(x, self.degree)) / np.sqrt(w / 2)
 
     @cached_property
     def _legendre(self) -> basix.finite_element.FiniteElement:

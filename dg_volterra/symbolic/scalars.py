@@ -24,7 +24,9 @@ def scalars(expression: Expr) -> Array:
     Their leaves are terminals, or fixed components of terminals and of functions' gradients. This
     is like UFL's `expand_indices`, but it visits a shared subexpression once, and takes any depth.
     """
-    lowered = _differentiated(apply_algebra_lowering(ufl.as_ufl(expression)))
+    lowered = ufl.as_ufl(expression)
+    if not lowered._ufl_is_terminal_:  # UFL's first lowering is slow, whatever it is given.
+        lowered = _differentiated(apply_algebra_lowering(lowered))
     known: dict[_Entry, Expr] = {}
     result = np.empty(lowered.ufl_shape, dtype=object)
     for component in np.ndindex(result.shape):

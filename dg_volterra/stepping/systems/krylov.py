@@ -53,7 +53,7 @@ class Krylov(System):
 
         diagonal = equation.mass_factor * medium.mass.diagonal(components)
         diagonal += stiffness_diagonal(medium)
-        if (damping := equation.damping) is not None:
+        if (damping := equation.damping) is not None and damping.terms:
             diagonal[damping.index] += equation.mass_factor * damping.mass_correction.diagonal()
         self._matrix = shell(self._space.comm, len(diagonal), self._multiply, diagonal)
         defaults = {"ksp_type": "cg" if equation.symmetric else "gmres", "pc_type": "jacobi"}
