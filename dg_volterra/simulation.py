@@ -28,23 +28,21 @@ from .medium.memory.options import Fits, MemoryOptions
 from .model.flux import Flux
 from .model.problem import Problem
 from .native import updates
-from .operators.matrix_free import Layout
+from .operators.matrix_free import Layout, MatrixFree, why_unsupported
+from .operators.operator import Operator
 from .records import Recorder
 from .shot.recording import U_AT_EACH_STEP, Recording
 from .shot.shot import Shot
 from .space.discretisation import Discretisation
 from .space.space import Degree, cell_degrees
 from .stepping import ritz
-from .stepping.limits import limiting_cell
+from .stepping.limits import SAFETY
+from .stepping.local.advice import advise, limiting_place
+from .stepping.local.levels import Levels, Plan
+from .stepping.local.steppers import local_stepper
 from .stepping.path import choose_path, lanes_for, make_operator
 from .stepping.room import require_room_for_fields, require_room_for_run
-from .stepping.stepper import Method
-
-SAFETY = 0.9
-"""The share of its limit that an explicit step takes when it is left to the library."""
-
-_SLIVER = 4
-"""A few cells that shorten the step this many times get a warning."""
+from .stepping.stepper import Method, Stepper
 
 _SHORTEST_STEP = 1e-100
 
@@ -58,6 +56,7 @@ class Simulation:
         layout: The matrix-free operator's part that goes with the discretisation.
         grid: The step and, if there is a final time, the number of steps.
         medium: The medium.
+        levels: Those of its local steps, if the method takes any.
         limit: The longest stable step in it.
         dynamics: The right side.
         stepper: The method's stepper for that.
@@ -85,10 +84,11 @@ class Simulation:
         defaults: Defaults = CURRENT,
         fits: Fits | None = None,
         longest_step: float = math.inf,
+        plan: Plan | None = None,
     ) -> None:
         """An explicit method picks `dt` if it is None, and then takes at most `longest_step`.
 
-        A run that resumes has its checkpoint's `defaults` and `fits`.
+        A run that resumes has its checkpoint's `defaults` and `fits`, and the `plan` of any levels.
         """
         _check_method(method, dt, flux, options)
         self.method = method
@@ -97,6 +97,7 @@ class Simulation:
         self._options = options
         self._recording = recording
         self._T = T
+        self._plan = plan
         self._longest_step = longest_step
         comm = problem.mesh.comm
         with together(comm):
@@ -182,6 +183,7 @@ class Simulation:
             "steps": self.state.step,
             "dt": self.grid.dt,
             "dt_limit": self.limit,
+            "levels": self.levels.counts if self.levels else [],
             "iterations": 0 if system is None else system.linear.iterations,
         }
 
@@ -211,31 +213,58 @@ class Simulation:
         with ExitStack() as objects:
             operator = make_operator(self.path, medium, self.layout)
             objects.callback(operator.close)
-            limit = method.step_limit(operator)
-            if dt is None:
-                _warn_of_slivers(medium)
-            elif dt > limit:
-                message = method.why_unstable(dt, limit, self._T)
-                if not method.is_implicit:
-                    message += f". The cell at {limiting_cell(medium)[0]} sets the limit"
-                raise ValueError(message)
-            if dt is None:
-                dt = _step_within(min(SAFETY * limit, self._longest_step), self._T)
+            levels = self._levels_of(operator)
+            if levels is None:
+                limit = method.step_limit(operator)
+            else:
+                objects.callback(levels.close)
+                limit = levels.limit
+            dt = self._checked_step(medium, dt, limit)
             grid = _time_grid(dt, self._T)
             options = MemoryOptions(method.history == "full", method.tolerance, fits)
             dynamics = Dynamics(operator, method.stepper_class.RULE(grid), options)
             require_room_for_run(problem, method, dynamics, self._recording, receivers)
-            stepper = method.stepper(dynamics, self.path, self._options)
+            stepper: Stepper[Any]
+            if levels:
+                stepper = local_stepper(method, dynamics, levels)
+            else:
+                stepper = method.stepper(dynamics, self.path, self._options)
             if stepper.system is not None:
                 objects.callback(stepper.system.close)
             self._medium_objects.close()
             self._medium_objects = objects.pop_all()
         self.medium = medium
+        self.levels = levels
         self.limit = limit
         self.grid = grid
         self.dynamics = dynamics
         self.stepper = stepper
         self._material_problem = problem
+
+    def _levels_of(self, operator: Operator) -> Levels | None:
+        method, medium = self.method, operator.medium
+        if not method.local:
+            return None
+        if not isinstance(operator, MatrixFree):
+            raise NotImplementedError(
+                f"local steps need the matrix-free routine, but {why_unsupported(medium)}"
+            )
+        return Levels(operator, method.order, method.stepper_class.bound(medium), self._plan)
+
+    def _checked_step(self, medium: Medium, dt: float | None, limit: float) -> float:
+        """The step that is given, or else a safe one."""
+        method = self.method
+        if dt is None:
+            dt = _step_within(min(SAFETY * limit, self._longest_step), self._T)
+        elif dt > limit:
+            message = method.why_unstable(dt, limit, self._T)
+            if not (method.is_implicit or method.local):
+                message += f". The cell at {limiting_place(medium)} sets the limit"
+            raise ValueError(message)
+        # A much shorter step is set by the accuracy that the user wants, and not by a cell.
+        if not method.is_implicit and dt > limit / 2:
+            advise(medium, method.order, method.local, has_routine=self.path == "matrix-free")
+        return dt
 
     def _start(self, shot: Shot) -> None:
         recorder = Recorder(self.dynamics, shot.receivers, self._recording)
@@ -288,18 +317,6 @@ def _check_step(dt: float) -> None:
         raise ValueError(
             f"the step dt = {dt:g} must lie between {_SHORTEST_STEP:g} and {1 / _SHORTEST_STEP:g}, "
             "or its powers overflow; check T and steps, or take another unit of time"
-        )
-
-
-def _warn_of_slivers(medium: Medium) -> None:
-    place, gain = limiting_cell(medium)
-    if gain >= _SLIVER:
-        log.warn(
-            medium.space.comm,
-            "the cell at %s sets the step, which could be at least %g times as long without a few "
-            "such thin, small or fast cells; mend the mesh there, or take an Implicit method",
-            place,
-            gain,
         )
 
 

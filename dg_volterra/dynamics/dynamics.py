@@ -17,7 +17,7 @@ and is always fused.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -80,6 +80,7 @@ class Dynamics:
         fused: The names of the stages that run in one compiled sweep.
         unfused: Those of the problem's other stages.
         tap: If a recorder has set one, it goes with each `accelerate` that commits.
+        filter: If local steps have set one, it gets each acceleration with its updates.
     """
 
     def __init__(self, operator: Operator, rule: MemoryRule, options: MemoryOptions) -> None:
@@ -105,6 +106,7 @@ class Dynamics:
         self.fused, self.unfused = self._sort_stages()
         self._instantaneous: tuple[int, Operator] | None = None
         self.tap: Tap | None = None
+        self.filter: Callable[[Array, Sequence[Update]], None] | None = None
 
     def _fuse(self) -> Operator | None:
         """The operator that runs all stages up to the divergence by itself, if there is one."""
@@ -240,6 +242,8 @@ class Dynamics:
         q = right.strain if commit else None
         known = right.known._replace(tap=self.tap) if commit and self.tap else right.known
         right.operator.accelerate(u, known, out, self.dt**2, q=q, updates=updates, commit=commit)
+        if self.filter is not None:
+            self.filter(out, updates)
         if commit_to is not None:
             if q is not None:
                 self._commit_strain(commit_to, q)

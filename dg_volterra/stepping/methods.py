@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, override
 
+import numpy as np
+
 from ..base import checks
 from ..medium.memory.options import TOLERANCE
 from .implicit_numerov import ImplicitNumerov
@@ -66,13 +68,19 @@ class Explicit(Method):
         order: 2 for central differences, or 4 for Numerov's method with a predictor.
         history: As for `Implicit`.
         tolerance: As for `Implicit`.
+        local: Whether small, thin or fast cells take short steps of their own, so that the others
+            can take long ones. `dt` and `steps` are then the long ones', at which the sources, the
+            memory and the receivers are sampled.
     """
 
     order: int = 4
     history: str = "auto"
     tolerance: float = TOLERANCE
+    local: bool = False
 
     def __post_init__(self) -> None:
+        if not isinstance(self.local, bool | np.bool_):
+            raise TypeError(f"local must be True or False, got {self.local!r}")
         checks.one_of("order", self.order, (2, 4))
         self.check_options()
 

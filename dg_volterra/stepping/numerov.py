@@ -13,9 +13,7 @@ from ..dynamics import RightSide, known_of
 from ..medium.medium import Medium
 from ..medium.memory import CubicRule
 from ..native.updates import Update, carry_out
-from ..operators.operator import Operator
 from ..shot.load import Load
-from .limits import longest_step
 from .second_difference import SecondDifference, SecondDifferenceState
 
 
@@ -146,9 +144,8 @@ class Numerov(FourthOrder):
 
     @classmethod
     @override
-    def step_limit(cls, operator: Operator) -> float:
-        bound = cls.DAMPED_LIMIT if damping_meets_memory(operator.medium) else cls.LIMIT
-        return longest_step(bound, operator)
+    def bound(cls, medium: Medium) -> float:
+        return cls.DAMPED_LIMIT if damping_meets_memory(medium) else cls.LIMIT
 
     @override
     def correct(self, state: SecondDifferenceState, right: RightSide) -> None:

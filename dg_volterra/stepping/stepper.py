@@ -10,6 +10,7 @@ from ..base import checks
 from ..base.arrays import Array
 from ..base.linear import PetscOptions
 from ..dynamics import Dynamics, RightSide, State
+from ..medium.medium import Medium
 from ..medium.memory import MemoryRule
 from ..medium.memory.options import TOLERANCE
 from ..native.updates import Update
@@ -81,9 +82,14 @@ class Stepper[S: State](abc.ABC):
         return None
 
     @classmethod
+    def bound(cls, medium: Medium) -> float:
+        """The largest stable k² λ in a medium."""
+        return cls.LIMIT
+
+    @classmethod
     def step_limit(cls, operator: Operator) -> float:
         """The longest stable step."""
-        return longest_step(cls.LIMIT, operator)
+        return longest_step(cls.bound(operator.medium), operator)
 
     def solve(
         self, right: RightSide, d: Array, u: Array | None = None, then: Sequence[Update] = ()
@@ -111,6 +117,7 @@ class Method(abc.ABC):
     system: str = "auto"
     history: str = "auto"
     tolerance: float = TOLERANCE
+    local: bool = False
 
     @property
     @abc.abstractmethod
@@ -120,9 +127,11 @@ class Method(abc.ABC):
     @property
     def name(self) -> str:
         """What a checkpoint knows it by: its class, its order and its own parameters."""
-        options = ("order", "start", "system", "history", "tolerance")
+        options = ("order", "start", "system", "history", "tolerance", "local")
         own: list[str] = [field.name for field in fields(self)] if is_dataclass(self) else []
         parameters = [f"{name}={getattr(self, name)!r}" for name in own if name not in options]
+        if self.local:
+            parameters.append("local=True")
         return f"{type(self).__name__}({', '.join([f'order={int(self.order)}', *parameters])})"
 
     @property

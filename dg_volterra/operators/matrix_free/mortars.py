@@ -17,7 +17,7 @@ from ...base.lazy import sparse as sp
 from ...base.sparse import narrowed, stacked, tested, with_columns
 from ...medium.facets import FacetCoefficients
 from ...space.discretisation import Discretisation
-from ...space.facet_quadrature import Side, facet_quadratures, sampling
+from ...space.facet_quadrature import Side, at_points, facet_quadratures, sampling
 
 
 def mortars_are_flat(disc: Discretisation) -> bool:
@@ -52,19 +52,26 @@ class Mortars:
     """
 
     def __init__(
-        self, disc: Discretisation, their_degrees: Array, mine: Array, theirs: Array, width: int
+        self,
+        disc: Discretisation,
+        chosen: Array,
+        their_degrees: Array,
+        mine: Array,
+        theirs: Array,
+        width: int,
     ) -> None:
         """The matrices' columns are the facet values of all ranks, until `renumber`.
 
         Args:
             disc: The discretisation.
-            their_degrees: The degree across each of the `FacetPairs`.
+            chosen: Which of the `FacetPairs` to take. They must be mortars.
+            their_degrees: The degree across each of the pairs.
             mine: For each of them, the global place of this side's first facet value.
             theirs: The same for the far side.
             width: The number of facet values on all ranks.
         """
         self._components = disc.components
-        self._rules = list(facet_quadratures(disc.space, disc.pairs, disc.mortar, their_degrees))
+        self._rules = list(facet_quadratures(disc.space, disc.pairs, chosen, their_degrees))
 
         def sample(side: Side, first: Array) -> sp.csr_array:
             facet = side.shape.facet
@@ -88,8 +95,11 @@ class Mortars:
             for matrix in (self._here, self._there, self._faced)
         )
 
-    def stand_ins(self, facets: FacetCoefficients) -> StandIns | None:
-        """Those for a medium's flux, or None if this rank has no mortar."""
+    def stand_ins(self, facets: FacetCoefficients, shares: Array | None = None) -> StandIns | None:
+        """Those for a medium's flux, or None if this rank has no mortar.
+
+        If there are `shares`, each of the `FacetPairs` has only so much of its penalty.
+        """
         if not self._rules:
             return None
         near, far = [], []
@@ -107,7 +117,10 @@ class Mortars:
         jump = self._here - self._there
         traces = self._faced - projected(near, jump)
         inflows = self._faced - projected(near, self._here) + projected(far, self._there)
-        ds = np.tile(join([rule.ds for rule in self._rules]), self._components)
+        ds = join([rule.ds for rule in self._rules])
+        if shares is not None:
+            ds *= at_points(self._rules, shares)
+        ds = np.tile(ds, self._components)
         penalised = facets.penalty(self._rules) @ each_component(self._test)
         penalty = tested(penalised, ds, each_component(jump))
         return StandIns(

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import REAL, Array
 from ...base.parallel import everywhere, together
 from ...medium.coefficient import Coefficient
 from ...medium.medium import Medium
@@ -115,6 +115,15 @@ class MatrixFree:
         fields.acceleration_scale = scale
         fields.updates = encoded(updates)
         self._sweep(u, known, out, q, commit)
+
+    def tables(self, i: int) -> dict[str, Array]:
+        """A group's tables for `struct group`, by member, on the axes (batches, ..., lanes)."""
+        group, mass = self.medium.space.groups[i], self.medium.mass
+        structs = {"metric": self._layout.metrics[i], "flux": self._fluxes[i]}
+        shape = group.batches, -1, group.lanes
+        tables = {name: table.view(REAL).reshape(shape) for name, table in structs.items()}
+        masses = {"mass": mass.packed[i], "inverse_mass": mass.inverse.packed[i]}
+        return tables | masses | {"modulus": self._moduli[i]}
 
     def close(self) -> None:
         """It has no PETSc objects but those of its `Layout`, which outlives it."""

@@ -15,6 +15,31 @@ from .mortars import Mortars, StandIns
 from .schedule import Schedule
 
 
+def facing_points(
+    disc: Discretisation, plain: Array, mine: Array, theirs: Array, degrees: Array
+) -> tuple[Array, Array]:
+    """On facets whose two sides have the same points: each point's place, and that which it faces.
+
+    Args:
+        disc: The discretisation.
+        plain: Which of the `FacetPairs` to take.
+        mine: For each of them, the place of this side's first point. The next are `lanes` apart.
+        theirs: The same for the far side.
+        degrees: The degree across each.
+    """
+    space, pairs = disc.space, disc.pairs
+    chosen = np.flatnonzero(plain)
+    readers, read = [], []
+    for members in alike(degrees[chosen], pairs.theirs[chosen]):
+        pieces = chosen[members]
+        points = reference(space.cell, int(degrees[pieces[0]])).facet.points
+        # The far side may number the points in another order.
+        distance = np.abs(mapped(pairs.theirs[pieces[0]], points)[:, None] - points).sum(-1)
+        readers.append(mine[pieces, None] + space.lanes * np.arange(len(points)))
+        read.append(theirs[pieces, None] + space.lanes * distance.argmin(axis=1))
+    return join(readers, np.int64), join(read, np.int64)
+
+
 class Traces:
     """Two buffers of facet values, and the table of which value faces which. All is collective.
 
@@ -49,8 +74,9 @@ class Traces:
         theirs = pairs.across(first_value) + pairs.other_facet * pairs.across(facet_stride)
         their_degrees = pairs.across(space.degrees)
 
-        self.mortars = Mortars(disc, their_degrees, mine, theirs, int(bounds[-1]))
-        readers, read = self._plain_facets(entry, theirs, their_degrees)
+        self.mortars = Mortars(disc, disc.mortar, their_degrees, mine, theirs, int(bounds[-1]))
+        plain = ~(pairs.boundary | disc.mortar)
+        readers, read = facing_points(disc, plain, entry, theirs, their_degrees)
         wanted = join([read[self._is_remote(read)], self.mortars.far_values], np.int64)
         self._ghosts = np.unique(wanted[self._is_remote(wanted)])
 
@@ -138,20 +164,6 @@ class Traces:
     def _points(self, first: Array, count: int) -> Array:
         """From the place of each facet's first point to those of all its points."""
         return first[:, None] + self._disc.space.lanes * np.arange(count)
-
-    def _plain_facets(self, entry: Array, theirs: Array, degrees: Array) -> tuple[Array, Array]:
-        """Where both sides have the same points: the entries, and the global places they face."""
-        space, pairs = self._disc.space, self._disc.pairs
-        plain = np.flatnonzero(~(pairs.boundary | self._disc.mortar))
-        readers, read = [], []
-        for members in alike(degrees[plain], pairs.theirs[plain]):
-            pieces = plain[members]
-            points = reference(space.cell, int(degrees[pieces[0]])).facet.points
-            # The far side may number the points in another order.
-            distance = np.abs(mapped(pairs.theirs[pieces[0]], points)[:, None] - points).sum(-1)
-            readers.append(self._points(entry[pieces], len(points)))
-            read.append(theirs[pieces, None] + space.lanes * distance.argmin(axis=1))
-        return join(readers, np.int64), join(read, np.int64)
 
     def _face_stand_ins(self, entry: Array, mine: Array, facet_stride: Array) -> None:
         """Let each point of a mortar face its stand-in."""

@@ -1,0 +1,21 @@
+"""Local steps; `docs/theory/local-steps.md` derives them.
+
+The cells that cannot take the long step form a level. Each acceleration passes through a
+polynomial in that level's stiffness, whose Chebyshev recurrence is a run of short leapfrog steps on
+those cells alone. The level's own smallest cells form the next, and so on.
+
+    eigenvalues    each cell's estimate of the step that it allows
+    thresholds     which levels cost least
+    polynomials    their short steps
+    balance        which rank takes which of a level's cells
+    patch          a level's copy of its cells, in batches of their own
+    stiffness      the product with their share of K
+    level          the recurrence, with the inner levels inside it
+    levels         all that together, for the steppers
+
+`program` and `transfer` run the work without Python.
+"""
+
+from ...base.lazy import on_demand
+
+on_demand(__name__)

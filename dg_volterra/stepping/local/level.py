@@ -1,0 +1,167 @@
+"""One level's short steps, with those of the levels inside it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...base.parallel import everywhere
+from ...native.updates import Update
+from ...operators.matrix_free import MatrixFree
+from ..lanczos import largest_eigenvalue
+from .patch import Patch, Seats
+from .polynomials import Polynomial
+from .program import Followers, Move, Product, Program
+from .stiffness import Stiffness
+from .transfer import Binding
+
+_ITERATIONS = 32
+_MARGIN = 1.02
+"""With so many of Lanczos's iterations, the estimate is low by much less than this factor."""
+
+
+class Level:
+    """Applies Ψ(B), for B = Φ W M⁻¹ K on a patch. Everything here is collective.
+
+    K is the fine cells' share of the stiffness, Φ is what the inner levels apply, and W is N⁻¹ M,
+    which differs from 1 only at an absorbing boundary.
+
+    Attributes:
+        patch: Its cells.
+        polynomial: Ψ, or None for 1.
+        inner: The next level, if there is one.
+    """
+
+    def __init__(self, operator: MatrixFree, depths: Array, around: Seats) -> None:
+        """The cells whose `depths` are above 0 are in it, and those above 1 in the next too."""
+        self.patch = patch = Patch(operator, depths > 0, around)
+        self._comm = operator.medium.space.comm
+        self._stiffness = Stiffness(patch)
+        self._given, self._product, *self._recurrence = (patch.zeros() for _ in range(4))
+        self._damping: tuple[Product, Array] | None = None
+        self._steps: Program | None = None
+        self._alone: tuple[Program, Binding, Binding] | None = None
+        self._result = self._given
+        self.polynomial: Polynomial | None = None
+        self.inner = None
+        if not everywhere(self._comm, (depths <= 1).all()):
+            self.inner = Level(operator, depths - 1, patch.seats)
+
+    def __iter__(self) -> Iterator["Level"]:
+        """It, and those inside it."""
+        yield self
+        yield from self.inner or ()
+
+    def counts(self) -> list[tuple[int, int]]:
+        """For it and each inner level that takes any: the fine cells, and the products in a call."""
+        found, calls = [], 1
+        for level in self:
+            if level.polynomial is not None:
+                degree = len(level.polynomial.coefficients) - 1
+                found.append((self._comm.allreduce(int(level.patch.fine.sum())), calls * degree))
+                calls *= degree + 1
+        return found
+
+    def set_damping(self, product: Product) -> None:
+        """Take W, as the rows that differ from the identity's."""
+        self._damping = product, self.patch.zeros()
+
+    def set_polynomial(self, polynomial: Polynomial | None) -> None:
+        """Take Ψ, or None for 1. The inner levels must have theirs.
+
+        Clenshaw's recurrence is b_j = c_j a + 2 Y b_{j+1} − b_{j+2}, with Y = 1 − 2 B / reach. But
+        for its term in a, that is a leapfrog step whose square is 4 / reach.
+        """
+        self.polynomial = polynomial
+        self._steps = self._alone = None
+        if polynomial is None and (self.inner is None or self.inner._steps is None):
+            return
+        program, given = Program(), self._given
+        self._result = given
+        if self.inner is not None:
+            self.inner.append(program, given)
+        if polynomial is not None:
+            *lower, highest = polynomial.coefficients
+            # Each b is a factor and a field. The first is a multiple of a, and needs no other.
+            (factor, last), before_last = (highest, given), (0.0, None)
+            for j, c in reversed(list(enumerate(lower))):
+                weight = factor * (2 if j else 1)  # The sum itself has Y, and not 2 Y.
+                new = self._recurrence[j % 2]
+                terms = (c, given), (weight, last), (1, self._product), before_last
+                scale = 2 * weight / polynomial.reach
+                self._stiffness.append(program, last, self._product, scale, Update(new, *terms))
+                self._append_inverse_mass(program, self._product, [(1, new)])
+                (factor, last), before_last = (1, new), (-factor, last)
+            self._result = last
+        self._steps = program.closed()
+
+    def apply(self, field: Array, followers: Followers) -> None:
+        """field ← Ψ(B) Φ field, for a field of the layout around this level."""
+        if self._steps is None:
+            return
+        if self._alone is None:
+            program = Program()
+            bindings = self._append(program, field, followers)
+            self._alone = program.closed(), *bindings
+        program, inwards, outwards = self._alone
+        inwards(field, self._given, ())
+        outwards(self._result, field, followers)
+        program()
+
+    def append(self, program: Program, field: Array, followers: Followers = ()) -> None:
+        """Append the same to a program."""
+        if self._steps is not None:
+            self._append(program, field, followers)
+
+    def _append(
+        self, program: Program, field: Array, followers: Followers
+    ) -> tuple[Binding, Binding]:
+        assert self._steps is not None
+        inwards = self.patch.transfer.forward(program, field, self._given)
+        program.call(self._steps)
+        return inwards, self.patch.transfer.backward(program, self._result, field, followers)
+
+    def largest_eigenvalue(self, noise: Array) -> float:
+        """A little above B's, to three digits. `noise` is a field of this level."""
+        u, out = self._recurrence
+        product, inverse_mass = Program(), Program()
+        self._stiffness.append(product, u, self._product, -1)
+        self._append_inverse_mass(inverse_mass, u, ())
+        product.closed()
+        inverse_mass.closed()
+
+        def filtered(field: Array) -> Array:
+            u[:] = field
+            inverse_mass()
+            return u
+
+        def accelerate(_: Array, into: Array, scale: float) -> None:
+            product()
+            np.multiply(self._product, scale, out=into)
+
+        found = largest_eigenvalue(
+            self._comm, noise.copy(), accelerate, self.patch.times_mass, filtered, _ITERATIONS
+        )
+        return float(f"{_MARGIN * found:.2e}")
+
+    def taken_in(self, field: Array) -> Array:
+        """This level's part of a field of the layout around it, as a new field."""
+        program, own = Program(), self.patch.zeros()
+        self.patch.transfer.forward(program, field, own)
+        program.closed()()
+        return own
+
+    def close(self) -> None:
+        """Free the messages, the inner levels' too."""
+        for level in self:
+            level._stiffness.close()
+            level.patch.transfer.close()
+
+    def _append_inverse_mass(self, program: Program, field: Array, followers: Followers) -> None:
+        """Append field ← Φ W field, for a field of this level."""
+        if self._damping is not None:
+            product, damped = self._damping
+            program.multiply(product, field, damped)
+            program.move(Move(product.places, product.places).bind(damped, field, followers))
+        if self.inner is not None:
+            self.inner.append(program, field, followers)

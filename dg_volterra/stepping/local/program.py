@@ -1,0 +1,178 @@
+"""A fixed sequence of compiled work and messages.
+
+A level may have a dozen cells, and take a hundred products in a step. So Python lists the work
+once, and afterwards only starts the messages and waits for them.
+"""
+
+import ctypes
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...native.structs import INTEGER, POINTER, SCALAR, address, declare, function, load
+
+MAX_FOLLOWERS = 4
+
+INSTRUCTION = declare(
+    "instruction",
+    work=POINTER,
+    subject=POINTER,
+    fields=POINTER,
+    first=INTEGER,
+    last=INTEGER,
+    slot=INTEGER,
+)
+MOVE = declare(
+    "move",
+    source=POINTER,
+    target=POINTER,
+    **{"from": POINTER, "to": POINTER},
+    followers=INTEGER,
+    follower=POINTER * MAX_FOLLOWERS,
+    factor=SCALAR * MAX_FOLLOWERS,
+)
+PRODUCT = declare(
+    "product",
+    source=POINTER,
+    target=POINTER,
+    to=POINTER,
+    starts=POINTER,
+    columns=POINTER,
+    entries=POINTER,
+)
+
+type Followers = Sequence[tuple[float, Array]]
+"""Fields that hold a multiple of another among their terms, each after its factor."""
+
+
+@cache
+def library() -> ctypes.CDLL:
+    """The compiled `program.c`."""
+    return load(Path(__file__).with_suffix(".c"), [INSTRUCTION, MOVE, PRODUCT])
+
+
+class Move:
+    """target[places] = source[origins], for fields that `bind` names."""
+
+    def __init__(self, origins: Array, places: Array) -> None:
+        self.count = len(origins)
+        self._indices = np.array([origins, places], np.int32)
+        start = address(self._indices, np.int32)
+        self.struct = MOVE(**{"from": start, "to": start + self._indices.strides[0]})
+
+    def bind(self, source: Array, target: Array, followers: Followers = ()) -> "Move":
+        """Name the fields, which the caller keeps alive. Returns the move itself."""
+        struct = self.struct
+        struct.source, struct.target = address(source), address(target)
+        struct.followers = len(followers)
+        for i, (factor, field) in enumerate(followers):
+            struct.factor[i], struct.follower[i] = factor, address(field)
+        return self
+
+
+class Product:
+    """target[places] = a sparse matrix times the source, for a matrix of three arrays."""
+
+    def __init__(self, rows: Array, columns: Array, entries: Array) -> None:
+        """Entries that repeat are summed."""
+        order = np.lexsort((columns, rows))
+        places, starts = np.unique(rows[order], return_index=True)
+        self.places = places.astype(np.int32)
+        self._starts = np.r_[starts, len(rows)].astype(np.int32)
+        self._columns = columns[order].astype(np.int32)
+        self._entries = entries[order]
+
+    def struct(self, source: Array, target: Array) -> ctypes.Structure:
+        """The `struct product` for two fields."""
+        to, starts, columns = (
+            address(indices, np.int32) for indices in (self.places, self._starts, self._columns)
+        )
+        entries = address(self._entries)
+        return PRODUCT(address(source), address(target), to, starts, columns, entries)
+
+
+class Program:
+    """Its methods append to it, and calling it runs it. It keeps alive the structs that it gets."""
+
+    def __init__(self) -> None:
+        self._stages: list[Callable[[], object]] = []
+        self._open: list[tuple[int, ...]] = []
+        self._kept_alive: list[Any] = []
+        self._compiled: Any = None
+        self._run = function(library(), "run", POINTER, POINTER, *[INTEGER] * 3)
+
+    def __call__(self) -> None:
+        """Run it. It must have been `closed`."""
+        for stage in self._stages:
+            stage()
+
+    def closed(self) -> "Program":
+        """The program itself, to which nothing more is appended."""
+        is_compiled = not self._stages
+        instructions = self._end_stage()
+        if is_compiled:
+            self._compiled = instructions
+        return self
+
+    def sweep(
+        self, work: int, group: ctypes.Structure, fields: ctypes.Structure, batches: int, slot: int
+    ) -> None:
+        """One of the operator's passes, over a group whose facet values start at `slot`."""
+        self._kept_alive += [group, fields]
+        self._open.append((work, *map(ctypes.addressof, (group, fields)), 0, batches, slot))
+
+    def clear(self, field: Array, start: int) -> None:
+        """Set a field to zero from `start` on."""
+        self._append("clear", address(field), start, len(field))
+
+    def move(self, move: Move) -> None:
+        """A move, with the fields to which it is bound when the program runs."""
+        self._kept_alive.append(move)
+        self._append("move", ctypes.addressof(move.struct), 0, move.count)
+
+    def multiply(self, product: Product, source: Array, target: Array) -> None:
+        """A sparse product."""
+        struct = product.struct(source, target)
+        self._kept_alive += [product, struct]
+        self._append("multiply", ctypes.addressof(struct), 0, len(product.places))
+
+    def call(self, other: "Program") -> None:
+        """Another program, which is closed."""
+        self._kept_alive.append(other)
+        if other._compiled is None:
+            self._add_stage(other)
+        else:
+            self._append("run", ctypes.addressof(other._compiled), 0, len(other._compiled))
+
+    def start(self, messages: list[MPI.Prequest]) -> None:
+        """Start some persistent messages."""
+        if messages:
+            self._add_stage(partial(MPI.Prequest.Startall, messages))
+
+    def wait(self, messages: list[MPI.Prequest]) -> None:
+        """Wait for them."""
+        if messages:
+            self._add_stage(partial(MPI.Prequest.Waitall, messages))
+
+    def _append(self, name: str, subject: int, first: int, last: int) -> None:
+        if last > first:
+            work = ctypes.cast(library()[name], POINTER).value or 0
+            self._open.append((work, subject, 0, first, last, 0))
+
+    def _add_stage(self, stage: Callable[[], object]) -> None:
+        self._end_stage()
+        self._stages.append(stage)
+
+    def _end_stage(self) -> Any:
+        """Make one call of the instructions that are open, and return them."""
+        instructions = (INSTRUCTION * len(self._open))(*self._open)
+        if self._open:
+            self._stages.append(partial(self._run, instructions, None, 0, len(self._open), 0))
+        self._open = []
+        return instructions

@@ -1,0 +1,88 @@
+"""The explicit steppers, with each acceleration filtered by the levels.
+
+That is all the change, unless a level reaches an absorbing boundary. There the filter must also know
+the difference of U that the damping acts on.
+"""
+
+from dataclasses import dataclass
+from typing import override
+
+from ...base.arrays import Array
+from ...dynamics import Dynamics, RightSide
+from ...native.updates import Update
+from ...shot.load import Load
+from ..numerov import Numerov
+from ..second_difference import SecondDifference, SecondDifferenceState
+from ..stepper import Method
+from ..verlet import Verlet
+from .absorbing import Absorption
+from .levels import Levels
+
+
+def local_stepper(method: Method, dynamics: Dynamics, levels: Levels) -> SecondDifference:
+    """The method's stepper on these levels. Collective."""
+    levels.fit(dynamics.dt, dynamics.damping)
+    dynamics.filter = levels.filter
+    if levels.absorption is None:
+        return (Verlet if method.order == 2 else Numerov)(method, dynamics, None)
+    stepper = (AbsorbingVerlet if method.order == 2 else AbsorbingNumerov)(method, dynamics, None)
+    stepper.absorption = levels.absorption
+    return stepper
+
+
+class _Absorbing(SecondDifference):
+    absorption: Absorption
+
+    def set_difference(self, *terms: tuple[float, Array]) -> None:
+        """Tell the filter D, as a sum of factors times fields."""
+        at = self.absorption.index
+        self.absorption.difference[:] = sum(factor * field[at] for factor, field in terms)
+
+
+class AbsorbingVerlet(_Absorbing, Verlet):
+    """Central differences."""
+
+    @override
+    def start(self, u: Array, v: Array, load: Load) -> SecondDifferenceState:
+        self.set_difference((self.dt, v))
+        return super().start(u, v, load)
+
+    @override
+    def step(self, state: SecondDifferenceState, load: Load) -> None:
+        self.set_difference((1, state.predicted), (-1, state.u))
+        super().step(state, load)
+
+
+@dataclass(eq=False)
+class AbsorbingState(SecondDifferenceState):
+    """The state of `AbsorbingNumerov`.
+
+    Attributes:
+        earlier_difference: Dⁿ⁻¹ at the levels' damped unknowns, and zero elsewhere.
+    """
+
+    earlier_difference: Array
+
+
+class AbsorbingNumerov(_Absorbing, Numerov):
+    """Numerov's method. a* goes with 2 Dⁿ − Dⁿ⁻¹, so that the damping drops out of the defect."""
+
+    @override
+    def start(self, u: Array, v: Array, load: Load) -> SecondDifferenceState:
+        self.set_difference((self.dt, v))
+        earlier = self.zeros()
+        earlier[self.absorption.index] = self.absorption.difference
+        return AbsorbingState(**super().start(u, v, load).members(), earlier_difference=earlier)
+
+    @override
+    def correct(self, state: SecondDifferenceState, right: RightSide) -> None:
+        assert isinstance(state, AbsorbingState)
+        self.set_difference((2, state.difference), (-1, state.earlier_difference))
+        at = self.absorption.index
+        state.earlier_difference[at] = state.difference[at]
+        super().correct(state, right)
+
+    @override
+    def _predict(self, state: SecondDifferenceState, right: RightSide, *more: Update) -> None:
+        self.set_difference((1, state.difference))
+        super()._predict(state, right, *more)

@@ -1,0 +1,92 @@
+"""Copies entries between two arrays that lie spread over the ranks."""
+
+from collections.abc import Callable
+
+from mpi4py import MPI
+
+import numpy as np
+
+from ...base.arrays import Array, aligned_zeros
+from ...base.parallel import Route, lasting
+from .program import Followers, Move, Program
+
+_TAG = 7
+"""All transfers share it: every rank starts their messages in the same order."""
+
+
+class Transfer:
+    """target[places] = the source's entries `origins` on the `ranks`. Making one is collective.
+
+    Each rank exchanges messages only with those that have its entries, or want them.
+    """
+
+    def __init__(self, comm: MPI.Comm, ranks: Array, origins: Array, places: Array) -> None:
+        self._comm = lasting(comm)
+        is_own = ranks == comm.rank
+        self._own = origins[is_own], places[is_own]
+        remote = np.flatnonzero(~is_own)
+        remote = remote[np.argsort(ranks[remote], kind="stable")]
+        route = Route(comm, ranks[remote])
+        self._at_source = _End(route.senders, route.send(origins[remote]))
+        self._at_target = _End(ranks[remote], places[remote])
+        self._messages: dict[bool, list[MPI.Prequest]] = {}
+
+    def forward(self, program: Program, source: Array, target: Array) -> "Binding":
+        """Append the copying to a program."""
+        return self._append(program, False, source, target, ())
+
+    def backward(
+        self, program: Program, target: Array, source: Array, followers: Followers = ()
+    ) -> "Binding":
+        """Append the copying from the target to the source. No entry may be wanted twice."""
+        return self._append(program, True, target, source, followers)
+
+    def close(self) -> None:
+        """Free the messages."""
+        while self._messages:
+            for message in self._messages.popitem()[1]:
+                message.Free()
+
+    def _append(
+        self, program: Program, is_back: bool, read: Array, written: Array, followers: Followers
+    ) -> "Binding":
+        sender, receiver = self._at_source, self._at_target
+        own = Move(*self._own)
+        if is_back:
+            sender, receiver = receiver, sender
+            own = Move(*self._own[::-1])
+        if is_back not in self._messages:
+            self._messages[is_back] = receiver.messages(self._comm.Recv_init)
+            self._messages[is_back] += sender.messages(self._comm.Send_init)
+        pack = Move(sender.indices, np.arange(len(sender.indices)))
+        unpack = Move(np.arange(len(receiver.indices)), receiver.indices)
+
+        def bind(read: Array, written: Array, followers: Followers) -> None:
+            pack.bind(read, sender.buffer)
+            own.bind(read, written, followers)
+            unpack.bind(receiver.buffer, written, followers)
+
+        bind(read, written, followers)
+        program.move(pack)
+        program.start(self._messages[is_back])
+        program.move(own)
+        program.wait(self._messages[is_back])
+        program.move(unpack)
+        return bind
+
+
+type Binding = Callable[[Array, Array, Followers], None]
+"""Names other arrays for a copying: that which is read, that which is written, and its followers."""
+
+
+class _End:
+    """The entries of one array that meet other ranks, rank after rank, with a buffer for them."""
+
+    def __init__(self, ranks: Array, indices: Array) -> None:
+        self.indices = indices
+        self.buffer = aligned_zeros(len(indices))
+        self._ranks, self._starts = np.unique(ranks, return_index=True)
+
+    def messages(self, kind: Callable[[Array, int, int], MPI.Prequest]) -> list[MPI.Prequest]:
+        parts = np.split(self.buffer, self._starts)[1:]
+        return [kind(part, int(rank), _TAG) for part, rank in zip(parts, self._ranks, strict=True)]
