@@ -32,8 +32,8 @@ class DampingMatrices:
 
     An absorbing boundary adds its impedance to C1, and a PML adds to all three. The integral is
     taken by the trapezoidal rule. That costs no order, since a PML is perfectly matched whatever
-    stands for ∫. Where nothing damps, `index` and the matrices are empty. Making them is
-    collective.
+    stands for ∫. Where nothing damps, `index` and `terms` are empty, and there are no other
+    matrices. Making them is collective.
 
     Attributes:
         index: The places in a field of the damped cells' unknowns. The matrices act on these.
@@ -45,7 +45,6 @@ class DampingMatrices:
     def __init__(self, medium: Medium, dt: float) -> None:
         disc, space = medium.disc, medium.space
         self.index = np.zeros(0, np.int64)
-        self.mass = self.mass_correction = sp.csr_array((0, 0))
         self.terms: list[sp.csr_array] = []
         if not has_damping(disc):
             return
@@ -65,7 +64,8 @@ class DampingMatrices:
             c1, *higher = damping_coefficients(medium)
             self.terms[0] = self.terms[0] + dt * matrix_of(c1)
             self.terms += [dt**m * matrix_of(c) for m, c in enumerate(higher, start=2)]
-        self.mass_correction = sum(term / 2**m for m, term in enumerate(self.terms, start=1))
+        halved = (term / 2**m for m, term in enumerate(self.terms, start=1))
+        self.mass_correction: sp.csr_array = sum(halved)
 
     def applied(self, change: Array, u: Array, integral: Array) -> Array:
         """k² (C1 u_t + C2 u + C3 ∫u), from k u_t, u and ∫u / k at the unknowns of `index`."""

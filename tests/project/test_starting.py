@@ -50,7 +50,7 @@ print(json.dumps(found))
 
 OPTIONAL = {
     "": ["matplotlib", "tqdm", "meshio", "h5py", "dolfinx.fem.petsc"],
-    "scipy.": ["linalg", "optimize", "spatial", "special"],
+    "scipy.": ["linalg", "optimize", "sparse", "spatial", "special"],
     "dg_volterra.": ["analysis", "mesh.refine", "mesh.layered", "model.gridded"],
     "dg_volterra.io.": ["meshes", "grids", "materials", "checkpoints.restart"],
     "dg_volterra.io.writers.": ["vtx", "picture", "figures", "segy"],

@@ -72,6 +72,9 @@ class Mortars:
         """
         self._components = disc.components
         self._rules = list(facet_quadratures(disc.space, disc.pairs, chosen, their_degrees))
+        if not self._rules:  # A run without mortars need not wait for SciPy's import.
+            self.own = np.zeros(0, np.int64)
+            return
 
         def sample(side: Side, first: Array) -> sp.csr_array:
             facet = side.shape.facet
@@ -86,10 +89,12 @@ class Mortars:
     @property
     def far_values(self) -> Array:
         """The places of the facet values that are read from the far sides."""
-        return self._there.indices
+        return self._there.indices if self._rules else np.zeros(0, np.int64)
 
     def renumber(self, local: Callable[[Array], Array], width: int) -> None:
         """Change the columns from global places to those in this rank's row of facet values."""
+        if not self._rules:
+            return
         self._here, self._there, self._faced = (
             with_columns(matrix, local(matrix.indices.astype(np.int64)), width)
             for matrix in (self._here, self._there, self._faced)
