@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-from .base import log
 from .base.arrays import Array
 from .base.linear import PetscOptions
 from .base.parallel import together
@@ -42,7 +41,7 @@ from .stepping.local.levels import Levels, Plan
 from .stepping.local.steppers import local_stepper
 from .stepping.path import choose_path, lanes_for, make_operator
 from .stepping.room import require_room_for_fields, require_room_for_run
-from .stepping.stepper import Method, Stepper
+from .stepping.stepper import Method
 
 _SHORTEST_STEP = 1e-100
 
@@ -224,7 +223,6 @@ class Simulation:
             options = MemoryOptions(method.history == "full", method.tolerance, fits)
             dynamics = Dynamics(operator, method.stepper_class.RULE(grid), options)
             require_room_for_run(problem, method, dynamics, self._recording, receivers)
-            stepper: Stepper[Any]
             if levels:
                 stepper = local_stepper(method, dynamics, levels)
             else:

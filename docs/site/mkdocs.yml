@@ -34,6 +34,7 @@ nav:
       - The default flux: theory/flux.md
       - The paper's scheme: theory/midpoint.md
       - The second difference: theory/second-difference.md
+      - Local steps: theory/local-steps.md
       - The start: theory/start.md
       - The weights: theory/weights.md
       - Speeds and Q: theory/attenuation.md

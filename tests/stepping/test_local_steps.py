@@ -28,7 +28,9 @@ def squeezed(msh, n, ratios, axis=0):
     widths = np.ones(n)
     widths[list(ratios)] /= list(ratios.values())
     x = msh.geometry.x
-    x[:, axis] = np.interp(x[:, axis] * n, np.arange(n + 1), np.r_[0, widths.cumsum()]) / sum(widths)
+    x[:, axis] = np.interp(x[:, axis] * n, np.arange(n + 1), np.r_[0, widths.cumsum()]) / sum(
+        widths
+    )
     return msh
 
 
@@ -158,7 +160,9 @@ def test_the_energy_does_not_drift(order):
 
 def model(case, comm):
     """A problem with a few thin cells, and what `solve` needs for it."""
-    cell = {"hp": "quadrilateral", "sea": "quadrilateral", "3D": "tetrahedron"}.get(case, "triangle")
+    cell = {"hp": "quadrilateral", "sea": "quadrilateral", "3D": "tetrahedron"}.get(
+        case, "triangle"
+    )
     n = 4 if case == "3D" else 12
     msh = shuffled(cell, n, comm, order=2) if case == "curved" else box(cell, n, comm)
     if case in ("pml", "3D"):
@@ -206,7 +210,6 @@ def test_the_traces_are_those_of_global_steps_and_of_one_rank(case, monkeypatch)
     assert expected.stats["steps"] > 4 * found.stats["steps"]
     halved = dgv.solve(problem, method=local(), steps=2 * found.stats["steps"], **options)
     for name, record in expected.records.items():
-        print(misfit(found.records[name], record), misfit(halved.records[name], record))
         # A PML and an absorbing boundary are of order 2.
         assert misfit(found.records[name], record) < (5e-3 if case == "sea" else 1e-3)
         assert misfit(halved.records[name], record) < misfit(found.records[name], record) / 3.5
@@ -243,7 +246,7 @@ def test_a_run_resumes(order, absorbs, shared_tmp):
     resumed = run(T=1, method=local(order), restart=shared_tmp / "state")
     assert whole.stats["levels"] == resumed.stats["levels"] != []
     assert misfit(resumed.traces, whole.traces) < 1e-12
-    with pytest.raises(ValueError, match="unstable|another method"):
+    with pytest.raises(ValueError, match=r"unstable|another method"):
         run(T=1, method=dgv.Explicit(order), restart=shared_tmp / "state")
 
 

@@ -19,6 +19,7 @@ from ...records import Recorder
 from ...shot.receivers import Receivers
 from ...simulation import Simulation
 from ...space.space import Space
+from ...stepping.local.levels import Plan
 from ..paths import PathLike, checked_path
 from . import fingerprints, keys
 from .cells import Matching, write_cells, write_fields
@@ -77,10 +78,12 @@ def save(path: Path, simulation: Simulation) -> None:
         "fields": fields,
         "small": small,
     }
-    choices = {
+    choices: dict[str, Any] = {
         "defaults": asdict(simulation.medium.defaults),
         "fits": simulation.dynamics.options.fits,
     }
+    if simulation.levels is not None:
+        choices["levels"] = simulation.levels.plan
     file.commit(_facts(simulation) | contents | choices)
 
 
@@ -95,6 +98,7 @@ class Restart:
     Attributes:
         defaults: The rules with which it was written, and with which the run must go on.
         fits: The sums of exponentials to which its memory variables belong.
+        plan: That of its local steps, if it took any.
     """
 
     def __init__(self, comm: MPI.Comm, path: PathLike) -> None:
@@ -105,6 +109,7 @@ class Restart:
             self._facts = self._facts | keys.IMPLIED_BY_FORMAT_1
         self.defaults = Defaults.named(self._facts["defaults"])
         self.fits: Fits = dict(self._facts["fits"])
+        self.plan: Plan | None = self._facts.get("levels")
 
     def __fspath__(self) -> str:
         return str(self.path)

@@ -13,7 +13,7 @@ def cell_eigenvalues(medium: Medium) -> Array:
 
     See `docs/theory/local-steps.md#the-levels`.
     """
-    disc, space, pairs = medium.disc, medium.space, medium.disc.pairs
+    space, pairs = medium.space, medium.disc.pairs
     facet_count = space.mesh.ufl_cell().num_facets
     trace_bounds = np.empty((len(space.degrees), facet_count))
     normals = np.empty((len(space.degrees), facet_count, space.dim))

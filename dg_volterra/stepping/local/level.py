@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...base.parallel import everywhere
-from ...native.updates import Update
+from ...native.updates import Term, Update
 from ...operators.matrix_free import MatrixFree
 from ..lanczos import largest_eigenvalue
 from .patch import Patch, Seats
@@ -53,7 +53,7 @@ class Level:
         yield from self.inner or ()
 
     def counts(self) -> list[tuple[int, int]]:
-        """For it and each inner level that takes any: the fine cells, and the products in a call."""
+        """For it and each inner level with a polynomial: its cells, and its products in a call."""
         found, calls = [], 1
         for level in self:
             if level.polynomial is not None:
@@ -83,7 +83,8 @@ class Level:
         if polynomial is not None:
             *lower, highest = polynomial.coefficients
             # Each b is a factor and a field. The first is a multiple of a, and needs no other.
-            (factor, last), before_last = (highest, given), (0.0, None)
+            factor, last = highest, given
+            before_last: Term = 0, None
             for j, c in reversed(list(enumerate(lower))):
                 weight = factor * (2 if j else 1)  # The sum itself has Y, and not 2 Y.
                 new = self._recurrence[j % 2]
@@ -91,7 +92,8 @@ class Level:
                 scale = 2 * weight / polynomial.reach
                 self._stiffness.append(program, last, self._product, scale, Update(new, *terms))
                 self._append_inverse_mass(program, self._product, [(1, new)])
-                (factor, last), before_last = (1, new), (-factor, last)
+                before_last = -factor, last
+                factor, last = 1, new
             self._result = last
         self._steps = program.closed()
 
@@ -123,7 +125,7 @@ class Level:
 
     def largest_eigenvalue(self, noise: Array) -> float:
         """A little above B's, to three digits. `noise` is a field of this level."""
-        u, out = self._recurrence
+        u = self._recurrence[0]
         product, inverse_mass = Program(), Program()
         self._stiffness.append(product, u, self._product, -1)
         self._append_inverse_mass(inverse_mass, u, ())

@@ -86,7 +86,7 @@ class Levels:
         return {"thresholds": self._thresholds, "limit": self.limit, "nests": self._polynomials}
 
     def fit(self, dt: float, damping: DampingMatrices) -> None:
-        """Prepare for a step. A shorter one keeps the levels' cells, and needs fewer short steps."""
+        """Prepare for a step. A shorter one keeps the levels' cells, and lowers their degrees."""
         if True in self._nests:
             self.absorption = Absorption(self._disc, damping, self._nests[True])
         shortening = float(f"{SAFETY * self.limit / dt:.1e}")

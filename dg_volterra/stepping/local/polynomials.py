@@ -64,12 +64,11 @@ def _damped_chebyshev(degree: int, shift: float) -> Polynomial:
     start = math.cos(math.acos(max(-1, (mean - shift) / swing)) / steps)
     reach = shift * (start + 1) / (root - start)
 
-    def values(x: Array) -> Array:
-        share = (1 - x) / 2
-        z = start - (start + 1) * share
-        return (mean - swing * np.cos(steps * np.arccos(z))) / (shift + reach * share)
-
-    return Polynomial(reach, tuple(chebyshev.chebinterpolate(values, degree).tolist()))
+    nodes = chebyshev.chebpts1(steps)
+    y = reach * (1 - nodes) / 2
+    z = start - (start + 1) * y / reach
+    values = (mean - swing * np.cos(steps * np.arccos(z))) / (shift + y)
+    return Polynomial(reach, tuple(chebyshev.chebfit(nodes, values, degree).tolist()))
 
 
 @cache

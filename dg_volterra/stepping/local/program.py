@@ -171,7 +171,7 @@ class Program:
 
     def _end_stage(self) -> Any:
         """Make one call of the instructions that are open, and return them."""
-        instructions = (INSTRUCTION * len(self._open))(*self._open)
+        instructions = (INSTRUCTION * len(self._open))(*(INSTRUCTION(*row) for row in self._open))
         if self._open:
             self._stages.append(partial(self._run, instructions, None, 0, len(self._open), 0))
         self._open = []

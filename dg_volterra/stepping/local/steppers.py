@@ -1,11 +1,11 @@
 """The explicit steppers, with each acceleration filtered by the levels.
 
-That is all the change, unless a level reaches an absorbing boundary. There the filter must also know
-the difference of U that the damping acts on.
+That is all the change, unless a level reaches an absorbing boundary. There the filter must also
+know the difference of U that the damping acts on.
 """
 
 from dataclasses import dataclass
-from typing import override
+from typing import Any, override
 
 from ...base.arrays import Array
 from ...dynamics import Dynamics, RightSide
@@ -13,13 +13,13 @@ from ...native.updates import Update
 from ...shot.load import Load
 from ..numerov import Numerov
 from ..second_difference import SecondDifference, SecondDifferenceState
-from ..stepper import Method
+from ..stepper import Method, Stepper
 from ..verlet import Verlet
 from .absorbing import Absorption
 from .levels import Levels
 
 
-def local_stepper(method: Method, dynamics: Dynamics, levels: Levels) -> SecondDifference:
+def local_stepper(method: Method, dynamics: Dynamics, levels: Levels) -> Stepper[Any]:
     """The method's stepper on these levels. Collective."""
     levels.fit(dynamics.dt, dynamics.damping)
     dynamics.filter = levels.filter

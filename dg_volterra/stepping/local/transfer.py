@@ -76,7 +76,7 @@ class Transfer:
 
 
 type Binding = Callable[[Array, Array, Followers], None]
-"""Names other arrays for a copying: that which is read, that which is written, and its followers."""
+"""Names other arrays for a copying: the one to read, the one to write, and its followers."""
 
 
 class _End:
