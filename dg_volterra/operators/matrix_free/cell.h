@@ -6,10 +6,11 @@
  *   gradient(u, jumps, g)             g = grad u - lift(normal jumps); jumps may be NULL
  *   gradient_transposed(g, u, jumps)  the transpose of that
  *
+ * The last two are long computations, so they also fetch what is listed as `ahead`.
  * A sum starts from -(vec){0}, since the compiler may drop the addition of a negative zero.
  */
 #pragma once
-#include "native/vectors.h"
+#include "native/ahead.h"
 
 enum { ALL_POINTS = FACETS * FACET_POINTS };
 enum { PLAIN, TRANSPOSED };
@@ -89,18 +90,18 @@ struct flux {
 
 /* q = the LDG gradient of u, still to be multiplied by the transposed inverse. */
 INLINE void lifted_gradient(const struct metric *metric, const struct flux *flux, const vec *u,
-                            const vec *jumps, vec q[DIM][DOFS])
+                            const vec *jumps, vec q[DIM][DOFS], struct ahead *ahead)
 {
-    gradient(u, jumps, q);
+    gradient(u, jumps, q, ahead);
 }
 
 /* out = the integral of z . grad v, and inflow += -theta z . n ds on the facets, for a z that has
  * been multiplied by the adjugate. */
 INLINE void weak_divergence(const struct metric *metric, const struct flux *flux, vec z[DIM][DOFS],
-                            vec *out, vec *restrict inflow)
+                            vec *out, vec *restrict inflow, struct ahead *ahead)
 {
     vec inward[ALL_POINTS];
-    gradient_transposed(z, out, inward);
+    gradient_transposed(z, out, inward, ahead);
     FOR(f, FACETS) {
         const vec theta = flux->theta[f];
         UNROLLED(p, FACET_POINTS) inflow[f * FACET_POINTS + p] += theta * inward[f * FACET_POINTS + p];
@@ -151,9 +152,9 @@ static void solve_mass(const struct metric *metric, int size, vec q[][DOFS])
 }
 
 INLINE void lifted_gradient(const struct metric *metric, const struct flux *flux, const vec *u,
-                            const vec *jumps, vec q[DIM][DOFS])
+                            const vec *jumps, vec q[DIM][DOFS], struct ahead *ahead)
 {
-    gradient(u, NULL, q);
+    gradient(u, NULL, q, ahead);
     multiply(DIM, POINTS, DIM, metric->adjugate[0][0], TRANSPOSED, q);
     FOR(a, DIM) {
         vec weighted[ALL_POINTS];
@@ -164,7 +165,7 @@ INLINE void lifted_gradient(const struct metric *metric, const struct flux *flux
 }
 
 INLINE void weak_divergence(const struct metric *metric, const struct flux *flux, vec z[DIM][DOFS],
-                            vec *out, vec *inflow)
+                            vec *out, vec *restrict inflow, struct ahead *ahead)
 {
     FOR(a, DIM) {
         vec t[ALL_POINTS];
@@ -172,7 +173,7 @@ INLINE void weak_divergence(const struct metric *metric, const struct flux *flux
         FOR(p, ALL_POINTS) inflow[p] += flux->inward[a][p] * t[p];
     }
     multiply(DIM, POINTS, DIM, metric->adjugate[0][0], PLAIN, z);
-    gradient_transposed(z, out, NULL);
+    gradient_transposed(z, out, NULL, ahead);
 }
 
 #define in_physical_axes(metric, g, ...) (metric)

@@ -39,7 +39,8 @@ struct fields {
     real *tapped;                 /* The values to which those readings add. */
     real mass_factor, acceleration_scale;
     vec *traces, *inflows;
-    int64_t trace_stride; /* From one component's facet values to the next's. */
+    int64_t trace_stride;        /* From one component's facet values to the next's. */
+    int64_t published, finished; /* Where in u the first and the last pass stopped. They set these hints. */
 };
 
 /* Where batch b starts in a scalar field, and where its component c starts in one of u's kind. */
@@ -49,15 +50,49 @@ struct fields {
  * `first` to `last`, whose facet values start at `slot`. */
 #define OWN(buffer, b, c) (fields->buffer + (c) * fields->trace_stride + slot + ((b) - first) * ALL_POINTS)
 #define PASS(name) \
-    void name(const struct group *restrict group, const struct fields *restrict fields, int64_t first, \
+    void name(const struct group *restrict group, struct fields *restrict fields, int64_t first, \
               int64_t last, int64_t slot)
 #define BATCHES(b) for (int64_t b = first; b < last; b++)
 
-/* Each component's jump at one facet point: a batch's own value in a buffer, less the one across. */
-INLINE void own_less_theirs(const vec *buffer, int64_t stride, const vec *own, const int32_t across[LANES],
-                            vec jump[COMPONENTS])
+/* What a batch sees of a buffer of facet values. */
+struct facet_values {
+    const vec *all, *own;
+    const int32_t (*across)[LANES];
+    int64_t stride; /* From one component's to the next's. */
+};
+#define FACET_VALUES(buffer, b) \
+    ((struct facet_values){fields->buffer, OWN(buffer, b, 0), group->across[b], fields->trace_stride})
+
+/* Each component's jump at one facet point: the batch's own value less the one across. */
+INLINE void jump_at(struct facet_values values, int point, vec jump[COMPONENTS])
 {
-    UNROLLED(c, COMPONENTS) jump[c] = own[c * stride] - gather((const real *)(buffer + c * stride), across);
+    UNROLLED(c, COMPONENTS) {
+        const real *row = (const real *)(values.all + c * values.stride);
+        jump[c] = values.own[c * values.stride + point] - gather(row, values.across[point]);
+    }
+}
+
+/* The jumps of u as `lifted_gradient` takes them, and their penalty if there is room for it. */
+INLINE void find_jumps(const struct flux *restrict flux, struct facet_values traces,
+                       vec jumps[restrict COMPONENTS][ALL_POINTS], vec *restrict penalties)
+{
+    FOR(f, FACETS) FOR(p, FACET_POINTS) {
+        const int point = f * FACET_POINTS + p;
+        vec jump[COMPONENTS];
+        jump_at(traces, point, jump);
+        if (penalties) penalty(flux, ON_FACET(f, p), jump, penalties + point, traces.stride);
+        UNROLLED(c, COMPONENTS) jumps[c][point] = to_lift(flux, f, jump[c]);
+    }
+}
+
+/* The net flux into the cells. */
+INLINE void find_net_flux(struct facet_values inflows, vec net[restrict COMPONENTS][ALL_POINTS])
+{
+    FOR(point, ALL_POINTS) {
+        vec jump[COMPONENTS];
+        jump_at(inflows, point, jump);
+        UNROLLED(c, COMPONENTS) net[c][point] = jump[c];
+    }
 }
 
 INLINE struct batch batch_of(const struct group *group, const struct fields *fields, int64_t b)
@@ -74,14 +109,36 @@ INLINE struct batch batch_of(const struct group *group, const struct fields *fie
     return batch;
 }
 
+/* List what the coming tasks will read from memory, if each pass goes on where it stopped, over as many
+ * batches as this task has. The variables come last, since the hardware fetches them best by itself. */
+INLINE void expect_next_tasks(const struct group *group, const struct fields *fields, int64_t next,
+                              int64_t batches, struct ahead *ahead)
+{
+    const int64_t like_u = COMPONENTS * batches * DOFS, like_q = STRAINS * batches * DOFS;
+    const vec *variables = fields->memory_variables ? fields->memory_variables + STRAINS * CELL(next) : NULL;
+    if (variables) expect(ahead, variables, like_q);
+    if (fields->out && fields->out != fields->u) expect(ahead, fields->out + U(next, 0), like_u);
+    expect(ahead, fields->u + fields->published, like_u);
+    for (const struct update *update = fields->updates; update && update->out; update++) {
+        FOR(j, update->count) expect(ahead, (const vec *)update->fields[j] + fields->finished, like_u);
+        expect(ahead, (const vec *)update->out + fields->finished, like_u);
+    }
+    if (variables && fields->commit) for (int64_t t = 1; t < group->relaxation.variables; t++)
+        expect(ahead, variables + t * group->relaxation.stride, like_q);
+}
+
 PASS(publish_traces)
 {
     BATCHES(b) FOR(c, COMPONENTS) traces(fields->u + U(b, c), OWN(traces, b, c));
+    fields->published = U(last, 0);
 }
 
 PASS(integrate_cells)
 {
-    const int64_t stride = fields->trace_stride;
+    struct stream room[MOST_STREAMS];
+    struct ahead ahead = {.next = room, .end = room};
+    if (DOFS >= 12) /* In smaller cells the asking costs more than it saves. */
+        expect_next_tasks(group, fields, last, last - first, &ahead);
     BATCHES(b) {
         const struct metric *metric = group->metric + b;
         const struct flux *flux = group->flux + b;
@@ -95,20 +152,11 @@ PASS(integrate_cells)
         vec(*g)[DIM][DOFS] = (void *)entries;
 
         /* The jumps of u. Their penalty starts the cell's side of the flux. */
-        vec jumps[COMPONENTS][ALL_POINTS], *inflows = OWN(inflows, b, 0);
-        const vec *buffer = fields->traces, *own = OWN(traces, b, 0);
-        const int32_t (*across)[LANES] = group->across[b];
-        const int penalised = fields->out != NULL;
-        FOR(f, FACETS) FOR(p, FACET_POINTS) {
-            const int point = f * FACET_POINTS + p;
-            vec jump[COMPONENTS];
-            own_less_theirs(buffer, stride, own + point, across[point], jump);
-            if (penalised) penalty(flux, ON_FACET(f, p), jump, inflows + point, stride);
-            UNROLLED(c, COMPONENTS) jumps[c][point] = to_lift(flux, f, jump[c]);
-        }
+        vec jumps[COMPONENTS][ALL_POINTS];
+        find_jumps(flux, FACET_VALUES(traces, b), jumps, fields->out ? OWN(inflows, b, 0) : NULL);
 
         /* Gradient. */
-        FOR(c, COMPONENTS) lifted_gradient(metric, flux, fields->u + U(b, c), jumps[c], g[c]);
+        FOR(c, COMPONENTS) lifted_gradient(metric, flux, fields->u + U(b, c), jumps[c], g[c], &ahead);
 
 #if STRETCHED
         /* Stretching. */
@@ -121,19 +169,19 @@ PASS(integrate_cells)
         vec *layer = fields->pml_variables ? fields->pml_variables + LAYER_COMPONENTS * CELL(b) : NULL;
         const struct metric *left = in_physical_axes(metric, g, &(struct metric){0});
         stretch_gradient(&group->stretching, b, layer, fields->commit, g);
-        respond(left, &batch, entries);
+        respond(left, &batch, entries, &ahead);
         stretch_stress(&group->stretching, b, layer, fields->commit, g);
         in_reference_axes(metric, g);
 #else
         /* Strain, memory and modulus: see response.h. */
-        if (fields->out) respond(metric, &batch, entries);
+        if (fields->out) respond(metric, &batch, entries, &ahead);
         else record_strain(metric, &batch, entries);
 #endif
 
         /* Divergence: the cell's own integral, and its side of the flux on its facets. */
         if (fields->out) FOR(c, COMPONENTS) {
             vec *out = fields->out + U(b, c);
-            weak_divergence(metric, flux, g[c], out, inflows + c * stride);
+            weak_divergence(metric, flux, g[c], out, OWN(inflows, b, c), &ahead);
             if (fields->inertia)
                 times_mass(MASS_SIZE, group->mass[b], fields->mass_factor, fields->inertia + U(b, c), ADD, out);
         }
@@ -151,12 +199,7 @@ PASS(add_fluxes)
     BATCHES(b) {
         /* Divergence: the flux, from both sides of each facet. */
         vec net[COMPONENTS][ALL_POINTS];
-        FOR(point, ALL_POINTS) {
-            vec jump[COMPONENTS];
-            own_less_theirs(fields->inflows, fields->trace_stride, OWN(inflows, b, 0) + point,
-                            group->across[b][point], jump);
-            UNROLLED(c, COMPONENTS) net[c][point] = jump[c];
-        }
+        find_net_flux(FACET_VALUES(inflows, b), net);
         FOR(c, COMPONENTS) {
             vec *out = fields->out + U(b, c);
             lift(net[c], out);
@@ -168,5 +211,6 @@ PASS(add_fluxes)
                 times_mass(MASS_SIZE, group->inverse_mass[b], -fields->acceleration_scale, out, SET, out);
         }
     }
+    fields->finished = U(last, 0);
     if (fields->updates) update_range(fields->updates, LANES * U(first, 0), LANES * U(last, 0));
 }

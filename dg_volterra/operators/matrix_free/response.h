@@ -153,9 +153,11 @@ INLINE void finish_stress(int n, const struct metric *metric, const struct batch
     UNROLLED(j, n) store_stress(metric, z[j], i + j, g);
 }
 
-INLINE void respond_block(int n, const struct metric *metric, const struct batch *batch, int i, vec *g)
+INLINE void respond_block(int n, const struct metric *metric, const struct batch *batch, int i,
+                          vec *g, struct ahead *ahead)
 {
     vec z[BLOCK][STRAINS];
+    fetch(ahead, (n * ENTRIES + 1) / 2);
     strain(n, metric, batch, i, g, z);
     memory(n, batch, i, z);
     if (NODAL_MODULUS) {
@@ -167,9 +169,9 @@ INLINE void respond_block(int n, const struct metric *metric, const struct batch
 }
 
 /* From the lifted gradients in g to what `weak_divergence` takes. */
-INLINE void respond(const struct metric *metric, const struct batch *batch, vec *restrict g)
+INLINE void respond(const struct metric *metric, const struct batch *batch, vec *restrict g, struct ahead *ahead)
 {
-    IN_BLOCKS(n, BLOCK, i, DOFS, respond_block(n, metric, batch, i, g));
+    IN_BLOCKS(n, BLOCK, i, DOFS, respond_block(n, metric, batch, i, g, ahead));
     if (NODAL_MODULUS) return;
 
     /* A modulus that varies within a simplex couples the nodes. */

@@ -54,6 +54,8 @@ FIELDS = declare(
     traces=POINTER,
     inflows=POINTER,
     trace_stride=INTEGER,
+    published=INTEGER,
+    finished=INTEGER,
 )
 
 TASK = declare("task", work=POINTER, group=POINTER, first=INTEGER, last=INTEGER, slot=INTEGER)
@@ -126,11 +128,23 @@ def _simplex_tables(shape: Reference) -> dict[str, int | Array]:
     modal = shape.dofs > 10
     facet_basis = shape.facet.to_legendre
     traces = cleaned(facet_basis.T @ shape.traces) if modal else shape.traces
+    images = _mirror_images(shape.facet.points)
+    # A pair's first point gets the even part, and its second the odd part at the first.
+    is_second = (images < np.arange(len(images)))[:, None]
+    parts = (facet_basis[images] + np.where(is_second, -facet_basis, facet_basis)) / 2
     return {
         "DERIVATIVES": shape.derivatives,
         "NORMALS": shape.normals,
         "TRACES": traces,
         "MODAL": modal,
         "MODES": traces.shape[1],
-        "FACET_BASIS": facet_basis,
+        "FACET_BASIS": cleaned(parts),
+        "IMAGES": images,
     }
+
+
+def _mirror_images(points: Array) -> Array:
+    """For each of a facet's points, the one that it becomes if the first two vertices swap."""
+    images = points.copy()
+    images[:, 0] = 1 - points.sum(axis=1)
+    return np.abs(images[:, None] - points).sum(axis=-1).argmin(axis=1)

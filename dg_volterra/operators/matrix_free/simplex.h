@@ -2,7 +2,9 @@
  *
  * Tables: DERIVATIVES[DIM][DOFS][DOFS], NORMALS[FACETS][DIM], TO_POINTS[POINTS][DOFS], and
  * TRACES[FACETS][MODES][DOFS]. The traces are sparse in a facet's own Legendre basis, so at high
- * degree they go through that, and FACET_BASIS[FACET_POINTS][MODES] takes them to the points.
+ * degree they go through that. Each of its modes is even or odd in a mirror of the facet, which halves
+ * the work: FACET_BASIS[FACET_POINTS][MODES] gives the even and the odd part at each pair of points, and
+ * IMAGES[FACET_POINTS] has the number of each point's mirror image.
  */
 
 /* out (+)= table in, or its transpose. Small tables are written out, less their zeros. */
@@ -11,15 +13,19 @@ INLINE void times(int rows, int columns, const real *table, int transposed, cons
 {
     const int down = transposed ? 1 : columns, along = transposed ? rows : 1;
     if (DOFS <= 45 && rows * columns <= 2400) {
-        UNROLLED(i, rows) {
-            vec sum = add ? out[i] : -(vec){0};
-            UNROLLED(j, columns) {
-                const real entry = table[i * down + j * along];
+        enum { MOST = 5 }; /* The rows that go together, so that their sums need not wait in turn. */
+        const int blocks = (rows + MOST - 1) / MOST, height = (rows + blocks - 1) / blocks;
+        UNROLLED(block, blocks) {
+            const int first = block * height, n = rows - first < height ? rows - first : height;
+            vec sum[MOST];
+            UNROLLED(i, n) sum[i] = add ? out[first + i] : -(vec){0};
+            UNROLLED(j, columns) UNROLLED(i, n) {
+                const real entry = table[(first + i) * down + j * along];
                 /* Written as an `if`, this takes Clang ten times as long to compile. */
-                const vec longer = sum + entry * in[j];
-                sum = entry != 0 ? longer : sum;
+                const vec longer = sum[i] + entry * in[j];
+                sum[i] = entry != 0 ? longer : sum[i];
             }
-            out[i] = sum;
+            UNROLLED(i, n) out[first + i] = sum[i];
         }
         return;
     }
@@ -33,19 +39,37 @@ INLINE void times(int rows, int columns, const real *table, int transposed, cons
 }
 
 #if MODAL
+/* The first of each pair of points gets the sum of their values, and the second the difference. */
+INLINE void sums_and_differences(const vec *in, vec *restrict out)
+{
+    UNROLLED(p, FACET_POINTS) {
+        const int image = IMAGES[p];
+        out[p] = image == p ? in[p] : image > p ? in[p] + in[image] : in[image] - in[p];
+    }
+}
+
+/* These two take all the facets in one loop, which keeps the code short. */
 static __attribute__((noinline)) void to_facet_points(const vec *modes, vec *restrict t)
 {
-    times(FACET_POINTS, MODES, FACET_BASIS[0], PLAIN, modes, SET, t);
+    FOR(f, FACETS) {
+        vec parts[FACET_POINTS];
+        times(FACET_POINTS, MODES, FACET_BASIS[0], PLAIN, modes + f * MODES, SET, parts);
+        sums_and_differences(parts, t + f * FACET_POINTS);
+    }
 }
 
 static __attribute__((noinline)) void from_facet_points(const vec *t, vec *restrict modes)
 {
-    times(MODES, FACET_POINTS, FACET_BASIS[0], TRANSPOSED, t, SET, modes);
+    FOR(f, FACETS) {
+        vec parts[FACET_POINTS];
+        sums_and_differences(t + f * FACET_POINTS, parts);
+        times(MODES, FACET_POINTS, FACET_BASIS[0], TRANSPOSED, parts, SET, modes + f * MODES);
+    }
 }
 #else
 INLINE void to_facet_points(const vec *modes, vec *restrict t)
 {
-    UNROLLED(p, FACET_POINTS) t[p] = modes[p];
+    UNROLLED(p, ALL_POINTS) t[p] = modes[p];
 }
 
 #define from_facet_points to_facet_points
@@ -55,40 +79,54 @@ static void traces(const vec *u, vec *restrict t)
 {
     vec modes[FACETS * MODES];
     times(FACETS * MODES, DOFS, &TRACES[0][0][0], PLAIN, u, SET, modes);
-    UNROLLED(f, FACETS) to_facet_points(modes + f * MODES, t + f * FACET_POINTS);
+    to_facet_points(modes, t);
 }
 
 static void lift(const vec *t, vec *restrict u)
 {
     vec modes[FACETS * MODES];
-    UNROLLED(f, FACETS) from_facet_points(t + f * FACET_POINTS, modes + f * MODES);
+    from_facet_points(t, modes);
     times(DOFS, FACETS * MODES, &TRACES[0][0][0], TRANSPOSED, modes, ADD, u);
 }
 
-INLINE void gradient(const vec *u, const vec *jumps, vec g[restrict DIM][DOFS])
+enum { FETCHED = DOFS < 32 ? (DOFS + 3) / 4 : 8 }; /* The cache lines that go with a short product. */
+
+INLINE void gradient(const vec *u, const vec *jumps, vec g[restrict DIM][DOFS], struct ahead *ahead)
 {
-    UNROLLED(a, DIM) times(DOFS, DOFS, DERIVATIVES[a][0], PLAIN, u, SET, g[a]);
-    if (jumps) UNROLLED(f, FACETS) {
-        vec modes[MODES], lifted[DOFS];
-        from_facet_points(jumps + f * FACET_POINTS, modes);
-        times(DOFS, MODES, TRACES[f][0], TRANSPOSED, modes, SET, lifted);
+    UNROLLED(a, DIM) {
+        fetch(ahead, FETCHED);
+        times(DOFS, DOFS, DERIVATIVES[a][0], PLAIN, u, SET, g[a]);
+    }
+    if (!jumps) return;
+    vec modes[FACETS * MODES], lifted[DOFS];
+    fetch(ahead, 2 * FETCHED);
+    from_facet_points(jumps, modes);
+    UNROLLED(f, FACETS) {
+        fetch(ahead, 2 * FETCHED);
+        times(DOFS, MODES, TRACES[f][0], TRANSPOSED, modes + f * MODES, SET, lifted);
         UNROLLED(a, DIM) if (NORMALS[f][a] != 0)
             UNROLLED(i, DOFS) g[a][i] -= NORMALS[f][a] * lifted[i];
     }
 }
 
-INLINE void gradient_transposed(vec g[DIM][DOFS], vec *restrict u, vec *restrict jumps)
+INLINE void gradient_transposed(vec g[DIM][DOFS], vec *restrict u, vec *restrict jumps, struct ahead *ahead)
 {
-    UNROLLED(a, DIM) times(DOFS, DOFS, DERIVATIVES[a][0], TRANSPOSED, g[a], a > 0, u);
-    if (jumps) UNROLLED(f, FACETS) {
-        vec modes[MODES], inward[DOFS];
+    UNROLLED(a, DIM) {
+        fetch(ahead, FETCHED);
+        times(DOFS, DOFS, DERIVATIVES[a][0], TRANSPOSED, g[a], a > 0, u);
+    }
+    if (!jumps) return;
+    vec modes[FACETS * MODES], inward[DOFS];
+    UNROLLED(f, FACETS) {
         UNROLLED(i, DOFS) {
             inward[i] = -(vec){0};
             UNROLLED(a, DIM) if (NORMALS[f][a] != 0) inward[i] -= NORMALS[f][a] * g[a][i];
         }
-        times(MODES, DOFS, TRACES[f][0], PLAIN, inward, SET, modes);
-        to_facet_points(modes, jumps + f * FACET_POINTS);
+        fetch(ahead, 2 * FETCHED);
+        times(MODES, DOFS, TRACES[f][0], PLAIN, inward, SET, modes + f * MODES);
     }
+    fetch(ahead, 2 * FETCHED);
+    to_facet_points(modes, jumps);
 }
 
 #if MODULUS_POINTS > 1 || !AFFINE || STRETCHED || STRETCHED_SOLID

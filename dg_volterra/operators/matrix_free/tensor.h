@@ -10,24 +10,27 @@ INLINE void mirrored(int rows, int columns, const real *table, int transposed, r
                      const vec *in, vec *out)
 {
     const int down = transposed ? 1 : columns, along = transposed ? rows : 1;
-    vec even[NODES + 2], odd[NODES + 2];
-    UNROLLED(j, columns / 2) {
-        even[j] = in[j] + in[columns - 1 - j];
-        odd[j] = in[j] - in[columns - 1 - j];
+    const int half = (rows + 1) / 2, middle = columns / 2;
+    vec a[NODES], b[NODES]; /* The even part's product, and the odd part's. */
+    UNROLLED(i, half) {
+        a[i] = columns % 2 ? table[i * down + middle * along] * in[middle] : -(vec){0};
+        b[i] = -(vec){0};
     }
-    UNROLLED(i, (rows + 1) / 2) {
-        const real *row = table + i * down;
-        vec a = columns % 2 ? row[columns / 2 * along] * in[columns / 2] : -(vec){0}, b = -(vec){0};
-        UNROLLED(j, columns / 2) {
-            const real left = row[j * along], right = row[(columns - 1 - j) * along];
-            a += (left + right) / 2 * even[j];
-            b += (left - right) / 2 * odd[j];
+    UNROLLED(j, middle) {
+        const int image = columns - 1 - j;
+        const vec even = in[j] + in[image], odd = in[j] - in[image];
+        UNROLLED(i, half) {
+            const real left = table[i * down + j * along], right = table[i * down + image * along];
+            a[i] += (left + right) / 2 * even;
+            b[i] += (left - right) / 2 * odd;
         }
+    }
+    UNROLLED(i, half) {
         if (2 * i + 1 == rows) {
-            out[i] = sign > 0 ? a : b;
+            out[i] = sign > 0 ? a[i] : b[i];
         } else {
-            out[i] = a + b;
-            out[rows - 1 - i] = sign > 0 ? a - b : b - a;
+            out[i] = a[i] + b[i];
+            out[rows - 1 - i] = sign > 0 ? a[i] - b[i] : b[i] - a[i];
         }
     }
 }
@@ -58,9 +61,10 @@ static void lift(const vec *t, vec *restrict u)
     }
 }
 
-INLINE void gradient(const vec *u, const vec *jumps, vec g[restrict DIM][DOFS])
+INLINE void gradient(const vec *u, const vec *jumps, vec g[restrict DIM][DOFS], struct ahead *ahead)
 {
     LINES(a, l) {
+        fetch(ahead, NODES / 2);
         vec line[NODES + 2] = {0}, slopes[NODES];
         if (jumps) line[0] = jumps[START(a, l)], line[NODES + 1] = jumps[END(a, l)];
         UNROLLED(i, NODES) line[i + 1] = u[NODE(a, l, i)];
@@ -69,9 +73,10 @@ INLINE void gradient(const vec *u, const vec *jumps, vec g[restrict DIM][DOFS])
     }
 }
 
-INLINE void gradient_transposed(vec g[DIM][DOFS], vec *restrict u, vec *restrict jumps)
+INLINE void gradient_transposed(vec g[DIM][DOFS], vec *restrict u, vec *restrict jumps, struct ahead *ahead)
 {
     LINES(a, l) {
+        fetch(ahead, NODES / 2);
         vec slopes[NODES], line[NODES + 2];
         UNROLLED(i, NODES) slopes[i] = g[a][NODE(a, l, i)];
         mirrored(NODES + 2, NODES, SLOPES[0], TRANSPOSED, -1, slopes, line);

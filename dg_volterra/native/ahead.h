@@ -1,0 +1,40 @@
+/* Fetching from memory while computing. The hardware looks ahead only along streams that are being
+ * read, so memory rests during a long computation in the cache, and the next loop then waits for it.
+ *
+ * Here a task lists what will be read soon, and its inner loops ask for a little of that each time
+ * round: about a cache line for every 16 multiplications, since requests that come faster than memory
+ * can serve are dropped. They are only hints, so a wrong guess, even past an array's end, does no harm.
+ */
+#pragma once
+#include "native/vectors.h"
+
+enum { CACHE_LINE = 64, MOST_STREAMS = 20 };
+
+struct stream {
+    const char *at, *end;
+};
+
+struct ahead {
+    struct stream now;
+    struct stream *next, *end; /* Those that wait their turn. */
+};
+
+/* List `count` vectors, unless they are listed already or the list is full. */
+INLINE void expect(struct ahead *ahead, const vec *start, int64_t count)
+{
+    if (ahead->end - ahead->next == MOST_STREAMS) return;
+    for (const struct stream *listed = ahead->next; listed < ahead->end; listed++)
+        if (listed->at == (const char *)start) return;
+    *ahead->end++ = (struct stream){(const char *)start, (const char *)(start + count)};
+}
+
+/* Ask for the next few cache lines on the list. */
+INLINE void fetch(struct ahead *ahead, int lines)
+{
+    if (ahead->now.at >= ahead->now.end) {
+        if (ahead->next == ahead->end) return;
+        ahead->now = *ahead->next++;
+    }
+    UNROLLED(i, lines) __builtin_prefetch(ahead->now.at + i * CACHE_LINE);
+    ahead->now.at += lines * CACHE_LINE;
+}
