@@ -49,13 +49,15 @@ class FourthOrder(SecondDifference):
         dynamics.accelerate(dynamics.initial_right_side(u, load.at(0)), u, a)
         self._accelerate_at_half_step(u, kv, a, load, out=a_half)
 
-        state = self.new_state(u, kv, [a, a_half, self.zeros()])
+        state = self.new_state(u, kv, [a, a_half])
         dynamics.start(state, load.dirichlet([(1, 0)]))
         if dynamics.memory:
             # k g'(0) for the boundary values g, by a one-sided difference.
             boundary_change = load.dirichlet([(-3, 0), (4, k / 2), (-1, k)])
             strain_change = dynamics.elastic_strain(kv, boundary_change)
             dynamics.memory.start_rate(state.internal.memory, strain_change)
+            del strain_change
+        state.accelerations.append(self.zeros())
         return state
 
     def _accelerate_at_half_step(
