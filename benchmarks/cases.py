@@ -46,6 +46,20 @@ def _step(ranks: int = 1, **arguments: Any) -> Case:
     return Case("step", arguments, ranks, shortened={"seconds": 0.5})
 
 
+def _rocks(name: str, cell: str, n: int, degree: int) -> dict[str, Case]:
+    """At about a million unknowns. Only the first needs no `Material`."""
+
+    def case(given: str, needs: str = "") -> Case:
+        arguments = {"cell": cell, "n": n, "degree": degree, "given": given}
+        return Case("rock", arguments, shortened={"seconds": 1}, needs=needs)
+
+    return {
+        f"solids/{name}": case("moduli"),
+        f"solids/{name}-constant": case("constant", needs="record"),
+        f"solids/{name}-varying": case("varying", needs="record"),
+    }
+
+
 def _histories(kernel: str) -> dict[str, Case]:
     def case(steps: int, stop: int | None, history: str = "auto") -> Case:
         arguments = {"kernel": kernel, "steps": steps, "history": history}
@@ -89,6 +103,8 @@ CASES = {
     "steps/records": Case(
         "record", figures=("seconds", "slowdown", "bytes"), shortened={"pairs": 3}, needs="record"
     ),
+    **_rocks("hexahedra", "hexahedron", 14, 4),
+    **_rocks("tetrahedra", "tetrahedron", 14, 3),
     "scaling/one-rank": _step(n=128, **_QUADRILATERALS),
     "scaling/two-ranks": _step(ranks=2, n=128, **_QUADRILATERALS),
     "scaling/large": _step(n=404, **_QUADRILATERALS),

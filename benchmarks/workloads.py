@@ -130,13 +130,42 @@ def step(
         degree=degrees if high else degree,
         method=dgv.Explicit(order),
     ) as solver:
-        times: list[float] = []
-        while COMM.bcast(len(times) < 5 or sum(times) < seconds):
-            began = time.perf_counter()
-            solver.step()
-            times.append(time.perf_counter() - began)
-        stats = solver.stats
-    return stats | {"seconds": float(np.median(times))}
+        return _timed(solver, seconds)
+
+
+def rock(cell: str, n: int, degree: int, given: str = "moduli", seconds: float = 3.0) -> Result:
+    """The median time of a step of order 4 in a solid with Qp and Qs, held by three terms.
+
+    Args:
+        cell: As for `box`.
+        n: The cells along a side.
+        degree: The degree.
+        given: "moduli" for A and B; or a `Material` that is "constant", or one whose speeds and Q
+            are "varying" inside the cells.
+        seconds: For how long to take steps.
+    """
+    msh = box(cell, n)
+    loss = {"band": (1, 30), "terms": 3}
+    if given == "moduli":
+        A = dgv.Isotropic.from_speeds(vp=2, vs=1, rho=1)
+        medium = {"A": A, "B": dgv.Isotropic.from_quality(Qp=60, Qs=30, **loss)}
+    else:
+        f = {"constant": 1, "varying": 1 + sum(ufl.SpatialCoordinate(msh)) / 10}[given]
+        speeds = {"rho": 1, "vp": 2 * f, "vs": f, "frequency": 5}
+        medium = {"material": dgv.Material(Qp=60 * f, Qs=30 * f, **speeds, **loss)}
+    problem = dgv.Problem(msh, u0=ufl.as_vector([gaussian(msh, 0.2)] * msh.topology.dim), **medium)
+    with dgv.Solver(problem, degree=degree, method=dgv.Explicit()) as solver:
+        return _timed(solver, seconds)
+
+
+def _timed(solver: dgv.Solver, seconds: float) -> Result:
+    """Its stats, with the median time of the steps that it takes in about so many seconds."""
+    times: list[float] = []
+    while COMM.bcast(len(times) < 5 or sum(times) < seconds):
+        began = time.perf_counter()
+        solver.step()
+        times.append(time.perf_counter() - began)
+    return solver.stats | {"seconds": float(np.median(times))}
 
 
 def listen(n: int = 40, degree: int = 7, receivers: int = 1000) -> Result:
@@ -247,7 +276,7 @@ def package_folder() -> str:
 
 if __name__ == "__main__":
     workloads = {
-        f.__name__: f for f in (paper, pulse, step, listen, record, whole, history, message)
+        f.__name__: f for f in (paper, pulse, step, rock, listen, record, whole, history, message)
     }
     result = workloads[sys.argv[1]](**json.loads(sys.argv[2] if sys.argv[2:] else "{}"))
     if COMM.rank == 0:

@@ -71,6 +71,37 @@ def test_on_hp_meshes(name, system):
     assert distance(found, yardstick) < 1e-8
 
 
+@pytest.mark.partition
+@pytest.mark.parametrize(
+    ("cell", "terms", "method", "fields"),
+    [
+        ("quadrilateral", 4, METHODS[3], 4 + 2 + 2),
+        ("quadrilateral", 3, METHODS[0], 3 + 1 + 1),
+        ("quadrilateral", 3, dgv.Implicit(4, system="condensed"), 3 + 2 + 1),
+        ("hexahedron", 3, METHODS[3], 3 + 2 + 1),
+    ],
+)
+def test_a_p_wave_s_terms_share_their_fields(cell, terms, method, fields):
+    """They act on the trace alone. Beside the S wave's, order 4 keeps two fields, and 2 one."""
+    msh = shuffled(cell, 2)
+    x = ufl.SpatialCoordinate(msh)
+    problem = dgv.Problem(
+        msh,
+        A=dgv.Isotropic.from_speeds(vp=2, vs=1, rho=1),
+        B=dgv.Isotropic.from_quality(12 + 5 * x[0], 10, (1, 20), terms),
+        u0=bump(msh) * x,
+        u1=x,
+    )
+    auto, full = (
+        dgv.solve(
+            problem, degree=1, T=0.2, steps=20, method=dataclasses.replace(method, history=history)
+        )
+        for history in ("auto", "full")
+    )
+    assert auto.stats["history_fields"] == fields
+    assert distance(auto, full) < 1e-9
+
+
 def forced(B):
     """u = x (1 + t) is forced, so sigma is 1 + t and the midpoint sum itself, which NumPy gives."""
     msh = box("interval", 2)
