@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .model.kernels import ConstantQ, FractionalZener, Kernel, PowerLaw, PowerLawQ, Prony
     from .model.material import Material
     from .model.problem import Problem
+    from .model.resolve import Resolve
     from .model.samples import Samples
     from .model.sources import PointSource, ricker
     from .operators.forms import Forms
@@ -56,6 +57,7 @@ __all__ = [
     "PowerLawQ",
     "Problem",
     "Prony",
+    "Resolve",
     "Samples",
     "Solution",
     "Solver",

@@ -3,6 +3,7 @@
 `simulation.py` has what happens inside, and `supervisor.py` how a run stops.
 """
 
+import math
 import operator
 import threading
 import time
@@ -30,6 +31,7 @@ from .io.writers import Outputs, Request, Results
 from .medium.defaults import CURRENT
 from .model.flux import Flux
 from .model.problem import Problem
+from .model.resolve import Resolve
 from .shot.receivers import snapped
 from .shot.recording import Recording
 from .simulation import Simulation
@@ -70,6 +72,7 @@ class Solution(Results):
         problem: What was solved.
         records: For each name in `record`, its values at the receivers, on every rank. The shape
             is (times, receivers), followed by that of the quantity.
+        degrees: That of each cell that this rank owns. `degree=` takes them too.
     """
 
     u: fem.Function
@@ -82,6 +85,7 @@ class Solution(Results):
     receivers: Array
     problem: Problem
     records: dict[str, Array] = field(default_factory=dict)
+    degrees: Array = field(default_factory=lambda: np.zeros(0, np.int64))
 
 
 class Solver(Results):
@@ -91,16 +95,16 @@ class Solver(Results):
     `solve`, but for these:
 
     Args:
-        dt: The step. An explicit method picks one when it is left out.
-        T: The final time, which some histories need. Stepping past it raises. The receivers'
-            traces up to it must fit in memory.
+        dt: The step. An explicit method or `Resolve` picks one when it is left out.
+        T: The final time, which `Resolve` and some histories need. Stepping past it raises. The
+            receivers' traces up to it must fit in memory.
     """
 
     def __init__(
         self,
         problem: Problem,
         *,
-        degree: Degree,
+        degree: Degree | Resolve,
         dt: float | None = None,
         T: float | None = None,
         flux: Flux | None = None,
@@ -133,6 +137,22 @@ class Solver(Results):
                 dt = saved.step(dt, self._T)
             if snap is not None and receivers is not None:
                 receivers = snapped(problem.mesh, receivers, checks.positive("snap", snap))
+            longest_step = math.inf
+            if isinstance(degree, Resolve):
+                from .io.checkpoints.degrees import stored_degrees
+                from .resolution.plan import plan
+
+                chosen = plan(
+                    degree,
+                    problem,
+                    method,
+                    T=self._T,
+                    dt=dt,
+                    receivers=receivers,
+                    recording=recording,
+                    degrees=None if saved is None else stored_degrees(problem.mesh, saved.path),
+                )
+                degree, dt, longest_step = chosen.degrees, chosen.dt, chosen.longest_step
             simulation = Simulation(
                 problem,
                 degree=degree,
@@ -145,9 +165,11 @@ class Solver(Results):
                 recording=recording,
                 defaults=CURRENT if saved is None else saved.defaults,
                 fits=None if saved is None else saved.fits,
+                longest_step=longest_step,
             )
             supervisor.adopt(simulation)
             self._grid = simulation.grid
+            self._degrees = simulation.disc.space.degrees
             self._recorder = simulation.recorder
             self._functions = Functions(simulation.disc)
             if saved is not None:
@@ -224,6 +246,11 @@ class Solver(Results):
     def dt(self) -> float:
         """The step."""
         return self._grid.dt
+
+    @property
+    def degrees(self) -> Array:
+        """That of each cell that this rank owns."""
+        return self._degrees.copy()
 
     @property
     def t(self) -> float:
@@ -324,7 +351,19 @@ class Solver(Results):
         u, v, q, sigma = (self._functions(name, fields.pop(name)) for name in FIELDS)
         records = self.records
         traces = records[recording.names[0]]
-        return Solution(u, v, q, sigma, times, traces, stats, self.receivers, self.problem, records)
+        return Solution(
+            u,
+            v,
+            q,
+            sigma,
+            times,
+            traces,
+            stats,
+            self.receivers,
+            self.problem,
+            records,
+            self.degrees,
+        )
 
     @property
     def _simulation(self) -> Simulation:
@@ -369,7 +408,7 @@ def _check_kinds(problem: object, method: object, callback: object) -> None:
 def solve(
     problem: Problem,
     *,
-    degree: Degree,
+    degree: Degree | Resolve,
     T: float,
     steps: int | None = None,
     flux: Flux | None = None,
@@ -389,9 +428,9 @@ def solve(
     Args:
         problem: What to solve.
         degree: The polynomial degree: an integer, a function from cell midpoints of shape
-            (3, cells) to integers, or a cell-wise `fem.Function`.
+            (3, cells) to integers, or a cell-wise `fem.Function`. Or `Resolve`, which picks them.
         T: The final time.
-        steps: The number of steps. An explicit method picks it when it is left out.
+        steps: The number of steps. An explicit method or `Resolve` picks it when it is left out.
         flux: The numerical flux. By default, an LDG flux that is scaled by the local modulus.
         method: `Implicit(...)` or `Explicit(...)`.
         receivers: Points at which the solution is recorded, the same on all ranks.

@@ -13,8 +13,8 @@ import dg_volterra
 pytestmark = pytest.mark.serial
 ROOT = Path(dg_volterra.__file__).parent
 LAYERS = ["base", "native", "symbolic", "mesh", "model", "space", "medium", "shot", "operators"]
-LAYERS += ["dynamics", "stepping", "records", "simulation", "io", "supervisor", "solver"]
-LAYERS += ["analysis", "__main__"]
+LAYERS += ["dynamics", "stepping", "records", "resolution", "simulation", "io", "supervisor"]
+LAYERS += ["solver", "analysis", "__main__"]
 
 
 def imports():

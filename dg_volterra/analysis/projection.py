@@ -41,7 +41,7 @@ def ritz_volterra(
     Args:
         problem: Gives the mesh, A and B.
         u: A function from t to UFL; by default, the solution of a manufactured problem.
-        degree: As for `solve`.
+        degree: As for `solve`, but not a `Resolve`.
         t: The time.
         steps: The number of steps of the trapezoidal rule for the projection's own memory
             integral, each of which costs a solve. It is needed if t > 0 and there is a B.

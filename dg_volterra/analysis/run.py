@@ -13,6 +13,7 @@ from ..medium.medium import Medium
 from ..mesh import geometry
 from ..model.flux import Flux
 from ..model.problem import Problem
+from ..model.resolve import Resolve
 from ..solver import Solver
 from ..space.discretisation import Discretisation
 from ..space.functions import FIELDS
@@ -48,7 +49,7 @@ class Run:
 def measure(
     problem: Problem,
     *,
-    degree: Degree,
+    degree: Degree | Resolve,
     T: float | None = None,
     steps: int | None = None,
     flux: Flux | None = None,
@@ -73,7 +74,7 @@ def measure(
     with Solver(
         problem, degree=degree, dt=dt, T=T, flux=flux, method=method, petsc_options=petsc_options
     ) as solver:
-        medium = Medium(Discretisation(problem, degree), problem, flux)
+        medium = Medium(Discretisation(problem, solver.degrees), problem, flux)
         norms = Norms(problem)
         jumps = Jumps(medium, norms.programs["u"])
         last = round(T / solver.dt)
