@@ -23,5 +23,5 @@ class Layout:
             self.metrics = [pack_metric(disc, group) for group in disc.space.groups]
 
     def close(self) -> None:
-        """Free the PETSc objects. Collective."""
+        """Free the messages."""
         self.traces.close()

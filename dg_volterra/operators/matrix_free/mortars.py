@@ -8,7 +8,7 @@ projection of the true terms. The stand-ins are sparse products of the facet val
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,8 +31,7 @@ def mortars_are_flat(disc: Discretisation) -> bool:
     return True
 
 
-@dataclass(frozen=True)
-class StandIns:
+class StandIns(NamedTuple):
     """The stand-ins for one medium, as matrices. Their rows go by component.
 
     Attributes:

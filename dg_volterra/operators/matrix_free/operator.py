@@ -40,8 +40,10 @@ class MatrixFree:
         self.medium = medium
         self._layout = layout
         space, traces = medium.space, layout.traces
-        self._stand_ins = traces.mortars.stand_ins(medium.facets)
         with together(space.comm):
+            self._exchange = None
+            if space.comm.size > 1 or medium.disc.border.any():
+                self._exchange = traces.exchange(traces.mortars.stand_ins(medium.facets))
             self._fluxes = [
                 pack_flux(medium, group, metric, traces.piece_of)
                 for group, metric in zip(space.groups, layout.metrics, strict=True)
@@ -52,7 +54,6 @@ class MatrixFree:
             inflows=address(traces.inflows),
             trace_stride=traces.traces.shape[1] // space.lanes,
         )
-        self._exchanges = space.comm.size > 1 or bool(medium.disc.border.any())
         self._variants: dict[tuple[object, ...], list[int]] = {}
         self._relaxation: Relaxation | None = None
         self._stretching: Stretching | SolidStretching | None = None
@@ -126,7 +127,7 @@ class MatrixFree:
         return tables | masses | {"modulus": self._moduli[i]}
 
     def close(self) -> None:
-        """It has no PETSc objects but those of its `Layout`, which outlives it."""
+        """It has nothing to free but the messages of its `Layout`, which outlives it."""
 
     def _sweep(
         self, u: Array, known: Known, out: Array | None, q: Array | None, commit: bool
@@ -143,23 +144,23 @@ class MatrixFree:
         fields.pml_variables = address(known.pml_variables)
         fields.taps, fields.tapped = (None, None) if known.tap is None else known.tap.opened()
         traces.impose(known.dirichlet)
-        if not self._exchanges:
+        if (exchange := self._exchange) is None:
             run(*self._all_tasks, fields)
             return
 
         # Each message travels while the rank does work that does not need it.
         border_traces, near_border, border_cells, interior, border_fluxes = self._phases
         run(*border_traces, fields)
-        traces.send_traces()
+        exchange.send_traces()
         run(*near_border, fields)
-        traces.receive_traces(self._stand_ins)
+        exchange.receive_traces()
         run(*border_cells, fields)
         if out is None:
             run(*interior, fields)
             return
-        traces.send_inflows()
+        exchange.send_inflows()
         run(*interior, fields)
-        traces.receive_inflows(self._stand_ins)
+        exchange.receive_inflows()
         run(*border_fluxes, fields)
 
     def _bind(self, modulus: Coefficient) -> None:

@@ -1,18 +1,28 @@
 """Where facet values lie, who reads which, and how they reach other ranks."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from petsc4py import PETSc
 
 from ...base.arrays import CACHE_LINE, Array, aligned_zeros, alike, join
-from ...base.linear import require_indexable
 from ...base.parallel import starts, together
 from ...mesh.facets import mapped
 from ...mesh.reference import reference
+from ...native.program import Product, Program
 from ...space.discretisation import Discretisation
+from .ghosts import Ghosts
 from .mortars import Mortars, StandIns
 from .schedule import Schedule
+
+
+class Exchange(NamedTuple):
+    """For each buffer: what starts the messages, and what ends them and fills in the stand-ins."""
+
+    send_traces: Program
+    receive_traces: Program
+    send_inflows: Program
+    receive_inflows: Program
 
 
 def facing_points(
@@ -59,15 +69,12 @@ class Traces:
         space, pairs = disc.space, disc.pairs
         self.piece_of = np.zeros((len(space.degrees), space.mesh.ufl_cell().num_facets), np.int32)
         self.piece_of[pairs.cell, pairs.facet] = np.arange(len(pairs.cell))
-        self._size = schedule.size
         bounds = starts(space.comm, schedule.size)
-        self._offset = bounds[space.comm.rank]
-        require_indexable(bounds[-1], "values on facets")
 
         # For each piece: its facet's first entry in the table, and the global places of the first
         # value on either side. The next points follow at a distance of `lanes`.
         first_entry, facet_stride = self._lay_out_table()
-        first_value = self._offset + schedule.place
+        first_value = bounds[space.comm.rank] + schedule.place
         to_facet = pairs.facet * facet_stride[pairs.cell]
         entry = first_entry[pairs.cell] + to_facet
         mine = first_value[pairs.cell] + to_facet
@@ -77,32 +84,28 @@ class Traces:
         self.mortars = Mortars(disc, disc.mortar, their_degrees, mine, theirs, int(bounds[-1]))
         plain = ~(pairs.boundary | disc.mortar)
         readers, read = facing_points(disc, plain, entry, theirs, their_degrees)
-        wanted = join([read[self._is_remote(read)], self.mortars.far_values], np.int64)
-        self._ghosts = np.unique(wanted[self._is_remote(wanted)])
+        ghosts = Ghosts(space.comm, bounds, [read, self.mortars.far_values])
 
         prescribed = disc.prescribed_boundary
-        with_ghosts = self._size + len(self._ghosts)
-        self._stand_ins = slice(with_ghosts, with_ghosts + len(self.mortars.own))
+        self._stand_ins = slice(ghosts.stop, ghosts.stop + len(self.mortars.own))
         self._prescribed = slice(self._stand_ins.stop, self._stand_ins.stop + len(prescribed.ds))
         length = math.ceil((self._prescribed.stop + 1) / CACHE_LINE) * CACHE_LINE
         with together(space.comm):
-            if length > np.iinfo(np.int32).max:
+            if 2 * disc.components * length > np.iinfo(np.int32).max:
                 raise MemoryError(f"one rank has {length:,} values on facets; use more ranks")
         self._buffers = aligned_zeros(2, disc.components, length)
         self.traces, self.inflows = self._buffers
-        self.mortars.renumber(self._local, length)
+        self.mortars.renumber(ghosts.local, length)
 
         self._across = np.full(self._group_starts[-1], length - 1, dtype=np.int32)
-        self._across[readers] = self._local(read)
+        self._across[readers] = ghosts.local(read)
         self._face_stand_ins(entry, mine, facet_stride)
         facing = [self._points(entry[rule.index], len(rule.weights)) for rule in prescribed.rules]
         self._across[join(facing, np.int64)] = np.r_[self._prescribed]
         # The routine's facet values carry the square root of their quadrature weight.
         self._scale = join([np.tile(np.sqrt(r.weights), len(r.index)) for r in prescribed.rules])
         self._has_values = False
-
-        self._trace_vectors = self._ghosted(self.traces)
-        self._inflow_vectors = self._ghosted(self.inflows)
+        self._transfer = ghosts.transfer(disc.components, length)
 
     def across_of(self, group: int) -> Array:
         """For each batch, facet point and lane of a group, the place of the value it faces."""
@@ -116,36 +119,24 @@ class Traces:
             self.traces[:, self._prescribed] = 0
         self._has_values = dirichlet is not None
 
-    def send_traces(self) -> None:
-        """Start sending the traces that other ranks read."""
-        for vector in self._trace_vectors:
-            vector.ghostUpdateBegin()
-
-    def receive_traces(self, stand_ins: StandIns | None) -> None:
-        """Wait for the other ranks' traces, and fill in the stand-ins."""
-        for vector in self._trace_vectors:
-            vector.ghostUpdateEnd()
-        if stand_ins is not None:
-            values = stand_ins.traces @ self.traces.ravel()
-            self.traces[:, self._stand_ins] = values.reshape(len(self.traces), -1)
-
-    def send_inflows(self) -> None:
-        """Start sending the inflows that other ranks read."""
-        for vector in self._inflow_vectors:
-            vector.ghostUpdateBegin()
-
-    def receive_inflows(self, stand_ins: StandIns | None) -> None:
-        """Wait for the other ranks' inflows, and fill in the stand-ins."""
-        for vector in self._inflow_vectors:
-            vector.ghostUpdateEnd()
-        if stand_ins is not None:
-            values = stand_ins.inflows @ self._buffers.ravel()
-            self.inflows[:, self._stand_ins] = values.reshape(len(self.inflows), -1)
+    def exchange(self, stand_ins: StandIns | None) -> Exchange:
+        """What completes the two buffers, with a medium's stand-ins. Not collective."""
+        programs = []
+        for i, buffer in enumerate(self._buffers):
+            send, receive = Program(), Program()
+            self._transfer.forward(send, buffer, buffer, later=receive)
+            if stand_ins is not None:
+                matrix = stand_ins[i]
+                rows = buffer.shape[1] * np.arange(len(buffer))
+                places = (rows[:, None] + np.r_[self._stand_ins]).ravel()
+                product = Product(places, matrix.indptr, matrix.indices, matrix.data)
+                receive.multiply(product, self._buffers, buffer)
+            programs += [send.closed(), receive.closed()]
+        return Exchange(*programs)
 
     def close(self) -> None:
-        """Free the PETSc objects."""
-        for vector in self._trace_vectors + self._inflow_vectors:
-            vector.destroy()
+        """Free the messages."""
+        self._transfer.close()
 
     def _lay_out_table(self) -> tuple[Array, Array]:
         """For each owned cell, its first entry, and the distance from one facet's to the next's."""
@@ -173,26 +164,3 @@ class Traces:
             pieces, count = mortars[members], counts[members[0]]
             stand_in = np.searchsorted(self.mortars.own, self._points(mine[pieces], count))
             self._across[self._points(entry[pieces], count)] = self._stand_ins.start + stand_in
-
-    def _is_remote(self, places: Array) -> Array:
-        return (places < self._offset) | (places >= self._offset + self._size)
-
-    def _local(self, places: Array) -> Array:
-        """From global places to those in a row."""
-        local = places - self._offset
-        remote = self._is_remote(places)
-        local[remote] = self._size + np.searchsorted(self._ghosts, places[remote])
-        return local
-
-    def _ghosted(self, buffer: Array) -> list[PETSc.Vec]:
-        """PETSc's vectors on the rows' own values and ghosts. One rank needs none."""
-        comm = self._disc.space.comm
-        if comm.size == 1:
-            return []
-        ghosts = self._ghosts.astype(PETSc.IntType)
-        return [
-            PETSc.Vec().createGhostWithArray(
-                ghosts, row[: self._stand_ins.start], size=(self._size, None), comm=comm
-            )
-            for row in buffer
-        ]

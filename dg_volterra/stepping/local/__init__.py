@@ -11,9 +11,10 @@ those cells alone. The level's own smallest cells form the next, and so on.
     patch          a level's copy of its cells, in batches of their own
     stiffness      the product with their share of K
     level          the recurrence, with the inner levels inside it
-    levels         all that together, for the steppers
-
-`program` and `transfer` run the work without Python.
+    absorbing      what an absorbing boundary adds to that
+    levels         all the levels of a run
+    steppers       the explicit steppers on them
+    advice         the warning for a run that would gain from them
 """
 
 from ...base.lazy import on_demand

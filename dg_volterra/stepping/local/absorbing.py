@@ -7,9 +7,9 @@ from ...base.lazy import sparse as sp
 from ...base.parallel import Route
 from ...base.sparse import block_inverse
 from ...medium.damping import DampingMatrices
+from ...native.program import Followers, Product
 from ...space.discretisation import Discretisation
 from .level import Level
-from .program import Followers, Product
 
 
 class Absorption:
@@ -55,7 +55,8 @@ class Absorption:
             route = Route(space.comm, ranks[ranks >= 0])
             seat = seats.first[cells] + offsets
             entries = seat[W.row], seat[W.col], W.data
-            level.set_damping(Product(*(route.send(part[ranks >= 0]) for part in entries)))
+            arrived = (route.send(part[ranks >= 0]) for part in entries)
+            level.set_damping(Product.of_entries(*arrived))
 
     def filter(self, a: Array, followers: Followers) -> None:
         """As `Level.apply`."""

@@ -6,14 +6,14 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...base.parallel import everywhere
+from ...native.program import Followers, Move, Product, Program
+from ...native.transfer import Binding
 from ...native.updates import Term, Update
 from ...operators.matrix_free import MatrixFree
 from ..lanczos import largest_eigenvalue
 from .patch import Patch, Seats
 from .polynomials import Polynomial
-from .program import Followers, Move, Product, Program
 from .stiffness import Stiffness
-from .transfer import Binding
 
 _ITERATIONS = 32
 _MARGIN = 1.02

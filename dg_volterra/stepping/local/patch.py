@@ -11,12 +11,12 @@ from ...base.arrays import REAL, Array, aligned_zeros, join
 from ...base.parallel import Route, together
 from ...mesh.reference import reference
 from ...native.structs import address
+from ...native.transfer import Transfer
 from ...operators.matrix_free import MatrixFree
 from ...operators.matrix_free.routine import GROUP, passes
 from ...space import mass
 from ...space.space import Group, Space
 from .balance import share_out
-from .transfer import Transfer
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from ...base.arrays import CACHE_LINE, Array, aligned_zeros, join
+from ...base.arrays import CACHE_LINE, Array, aligned_zeros
 from ...base.parallel import Route, starts
+from ...native.program import Product, Program
 from ...native.structs import address
 from ...native.updates import Update, encoded
+from ...operators.matrix_free.ghosts import Ghosts
 from ...operators.matrix_free.mortars import Mortars
 from ...operators.matrix_free.routine import FIELDS
 from ...operators.matrix_free.traces import facing_points
 from .patch import Patch
-from .program import Product, Program
-from .transfer import Transfer
 
 
 class Stiffness:
@@ -28,7 +28,6 @@ class Stiffness:
         disc = patch.medium.disc
         pairs, comm = disc.pairs, disc.space.comm
         self._bounds = bounds = starts(comm, patch.facet_size)
-        self._offset = bounds[comm.rank]
 
         # On the cells' own ranks: the global places of the facet values that meet.
         first_value = bounds[patch.seats.rank] + patch.first_value
@@ -45,22 +44,21 @@ class Stiffness:
         stand_ins = [self._sent(*terms) for terms in self._terms(mortars, penalty_share)]
 
         # On the patch's ranks.
-        wanted = join([read, *(terms[1] for terms in stand_ins)], np.int64)
-        self._ghosts = np.unique(wanted[self._is_remote(wanted)])
+        ghosts = Ghosts(comm, bounds, [read, *(terms[1] for terms in stand_ins)])
         (faced,) = self._sent(mortars.own)
         faced = np.sort(faced)
-        first_stand_in = patch.facet_size + len(self._ghosts)
+        first_stand_in = ghosts.stop
         length = math.ceil((first_stand_in + len(faced) + 1) / CACHE_LINE) * CACHE_LINE
         self._buffers = aligned_zeros(2, disc.components, length)
         self._across = np.full(patch.facet_size, length - 1, np.int32)
-        self._across[readers - self._offset] = self._local(read)
-        self._across[faced - self._offset] = first_stand_in + np.arange(len(faced))
+        self._across[ghosts.local(readers)] = ghosts.local(read)
+        self._across[ghosts.local(faced)] = first_stand_in + np.arange(len(faced))
         self._parts = patch.bound(self._across)
-        self._exchange = self._ghost_transfer(length)
+        self._exchange = ghosts.transfer(disc.components, length)
         self._stand_ins = [
-            Product(
+            Product.of_entries(
                 row_component * length + first_stand_in + np.searchsorted(faced, place),
-                column_component * length + self._local(column),
+                column_component * length + ghosts.local(column),
                 entries,
             )
             for place, column, row_component, column_component, entries in stand_ins
@@ -115,27 +113,6 @@ class Stiffness:
 
     def _sent(self, places: Array, *more: Array) -> list[Array]:
         """Some global places, with more about each, on the ranks that have those places."""
-        route = Route(self._patch.medium.space.comm, self._ranks_of(places))
+        ranks = np.searchsorted(self._bounds, places, side="right") - 1
+        route = Route(self._patch.medium.space.comm, ranks)
         return [route.send(rows) for rows in (places.astype(np.int64), *more)]
-
-    def _ranks_of(self, places: Array) -> Array:
-        return np.searchsorted(self._bounds, places, side="right") - 1
-
-    def _is_remote(self, places: Array) -> Array:
-        return (places < self._offset) | (places >= self._offset + self._patch.facet_size)
-
-    def _local(self, places: Array) -> Array:
-        """From global places to those in a row."""
-        ghost = self._patch.facet_size + np.searchsorted(self._ghosts, places)
-        return np.where(self._is_remote(places), ghost, places - self._offset)
-
-    def _ghost_transfer(self, length: int) -> Transfer:
-        """That which fills a buffer's ghosts."""
-        disc = self._patch.medium.disc
-        ranks = self._ranks_of(self._ghosts)
-        their_lengths = np.array(disc.space.comm.allgather(length))[ranks]
-        component = np.arange(disc.components)[:, None]
-        origins = component * their_lengths + self._ghosts - self._bounds[ranks]
-        places = component * length + self._local(self._ghosts)
-        ranks = np.tile(ranks, disc.components)
-        return Transfer(disc.space.comm, ranks, origins.ravel(), places.ravel())

@@ -1,4 +1,4 @@
-/* What a level's products need beside the operator's own passes; `program.py` calls them. */
+/* What a product needs beside the operator's own passes; `program.py` calls them. */
 #include <stdint.h>
 #include <string.h>
 
@@ -57,7 +57,9 @@ WORK(move, const struct move)
 struct product {
     const real *source;
     real *target;
-    const int32_t *to, *starts, *columns;
+    const int32_t *to;
+    const int64_t *starts;
+    const int32_t *columns;
     const real *entries;
 };
 
@@ -66,7 +68,7 @@ WORK(multiply, const struct product)
     const struct product p = *subject;
     for (int64_t i = first; i < last; i++) {
         real sum = 0;
-        for (int32_t j = p.starts[i]; j < p.starts[i + 1]; j++) sum += p.entries[j] * p.source[p.columns[j]];
+        for (int64_t j = p.starts[i]; j < p.starts[i + 1]; j++) sum += p.entries[j] * p.source[p.columns[j]];
         p.target[p.to[i]] = sum;
     }
 }

@@ -1,27 +1,38 @@
 """Copies entries between two arrays that lie spread over the ranks."""
 
+import itertools
+import weakref
 from collections.abc import Callable
 
 from mpi4py import MPI
 
 import numpy as np
 
-from ...base.arrays import Array, aligned_zeros
-from ...base.parallel import Route, lasting
+from ..base.arrays import Array, aligned_zeros
+from ..base.parallel import Route, lasting
 from .program import Followers, Move, Program
 
-_TAG = 7
-"""All transfers share it: every rank starts their messages in the same order."""
+_TAGS = 32767
+"""The number that every MPI has."""
+
+_made = itertools.count()
+_abandoned: list[MPI.Prequest] = []
+"""Messages that were on their way when a run was broken off. They may still write to a buffer."""
 
 
 class Transfer:
     """target[places] = the source's entries `origins` on the `ranks`. Making one is collective.
 
     Each rank exchanges messages only with those that have its entries, or want them.
+
+    Attributes:
+        close: Frees the messages.
     """
 
     def __init__(self, comm: MPI.Comm, ranks: Array, origins: Array, places: Array) -> None:
         self._comm = lasting(comm)
+        # With a tag of its own, it cannot take a message that a broken-off run has left behind.
+        self._tag = comm.allreduce(next(_made), max) % _TAGS
         is_own = ranks == comm.rank
         self._own = origins[is_own], places[is_own]
         remote = np.flatnonzero(~is_own)
@@ -30,25 +41,28 @@ class Transfer:
         self._at_source = _End(route.senders, route.send(origins[remote]))
         self._at_target = _End(ranks[remote], places[remote])
         self._messages: dict[bool, list[MPI.Prequest]] = {}
+        self.close = weakref.finalize(self, _free, self._messages)
 
-    def forward(self, program: Program, source: Array, target: Array) -> "Binding":
-        """Append the copying to a program."""
-        return self._append(program, False, source, target, ())
+    def forward(
+        self, program: Program, source: Array, target: Array, later: Program | None = None
+    ) -> "Binding":
+        """Append the copying to a program. A `later` one may wait for the messages in its place."""
+        return self._append(program, later or program, False, source, target, ())
 
     def backward(
         self, program: Program, target: Array, source: Array, followers: Followers = ()
     ) -> "Binding":
         """Append the copying from the target to the source. No entry may be wanted twice."""
-        return self._append(program, True, target, source, followers)
-
-    def close(self) -> None:
-        """Free the messages."""
-        while self._messages:
-            for message in self._messages.popitem()[1]:
-                message.Free()
+        return self._append(program, program, True, target, source, followers)
 
     def _append(
-        self, program: Program, is_back: bool, read: Array, written: Array, followers: Followers
+        self,
+        program: Program,
+        later: Program,
+        is_back: bool,
+        read: Array,
+        written: Array,
+        followers: Followers,
     ) -> "Binding":
         sender, receiver = self._at_source, self._at_target
         own = Move(*self._own)
@@ -56,8 +70,8 @@ class Transfer:
             sender, receiver = receiver, sender
             own = Move(*self._own[::-1])
         if is_back not in self._messages:
-            self._messages[is_back] = receiver.messages(self._comm.Recv_init)
-            self._messages[is_back] += sender.messages(self._comm.Send_init)
+            self._messages[is_back] = receiver.messages(self._comm.Recv_init, self._tag)
+            self._messages[is_back] += sender.messages(self._comm.Send_init, self._tag)
         pack = Move(sender.indices, np.arange(len(sender.indices)))
         unpack = Move(np.arange(len(receiver.indices)), receiver.indices)
 
@@ -70,13 +84,23 @@ class Transfer:
         program.move(pack)
         program.start(self._messages[is_back])
         program.move(own)
-        program.wait(self._messages[is_back])
-        program.move(unpack)
+        later.wait(self._messages[is_back])
+        later.move(unpack)
         return bind
 
 
 type Binding = Callable[[Array, Array, Followers], None]
 """Names other arrays for a copying: the one to read, the one to write, and its followers."""
+
+
+def _free(messages: dict[bool, list[MPI.Prequest]]) -> None:
+    if MPI.Is_finalized():
+        return
+    for message in itertools.chain.from_iterable(messages.values()):
+        if message.Test():
+            message.Free()
+        else:
+            _abandoned.append(message)
 
 
 class _End:
@@ -87,6 +111,8 @@ class _End:
         self.buffer = aligned_zeros(len(indices))
         self._ranks, self._starts = np.unique(ranks, return_index=True)
 
-    def messages(self, kind: Callable[[Array, int, int], MPI.Prequest]) -> list[MPI.Prequest]:
+    def messages(
+        self, kind: Callable[[Array, int, int], MPI.Prequest], tag: int
+    ) -> list[MPI.Prequest]:
         parts = np.split(self.buffer, self._starts)[1:]
-        return [kind(part, int(rank), _TAG) for part, rank in zip(parts, self._ranks, strict=True)]
+        return [kind(part, int(rank), tag) for part, rank in zip(parts, self._ranks, strict=True)]

@@ -1,7 +1,7 @@
 """A fixed sequence of compiled work and messages.
 
-A level may have a dozen cells, and take a hundred products in a step. So Python lists the work
-once, and afterwards only starts the messages and waits for them.
+A level of local steps may have a dozen cells, and take a hundred products in a step. So Python
+lists the work once, and afterwards only starts the messages and waits for them.
 """
 
 import ctypes
@@ -14,8 +14,8 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ...base.arrays import Array
-from ...native.structs import INTEGER, POINTER, SCALAR, address, declare, function, load
+from ..base.arrays import Array
+from .structs import INTEGER, POINTER, SCALAR, address, declare, function, load
 
 MAX_FOLLOWERS = 4
 
@@ -77,24 +77,31 @@ class Move:
 
 
 class Product:
-    """target[places] = a sparse matrix times the source, for a matrix of three arrays."""
+    """target[places] = a sparse matrix, in compressed rows, times the source."""
 
-    def __init__(self, rows: Array, columns: Array, entries: Array) -> None:
-        """Entries that repeat are summed."""
-        order = np.lexsort((columns, rows))
-        places, starts = np.unique(rows[order], return_index=True)
+    def __init__(self, places: Array, starts: Array, columns: Array, entries: Array) -> None:
         self.places = places.astype(np.int32)
-        self._starts = np.r_[starts, len(rows)].astype(np.int32)
-        self._columns = columns[order].astype(np.int32)
-        self._entries = entries[order]
+        self._starts = starts.astype(np.int64)
+        self._columns = columns.astype(np.int32)
+        self._entries = entries
+
+    @classmethod
+    def of_entries(cls, places: Array, columns: Array, entries: Array) -> "Product":
+        """That with these entries, each given with the place of its row."""
+        order = np.lexsort((columns, places))
+        distinct, starts = np.unique(places[order], return_index=True)
+        return cls(distinct, np.r_[starts, len(places)], columns[order], entries[order])
 
     def struct(self, source: Array, target: Array) -> ctypes.Structure:
         """The `struct product` for two fields."""
-        to, starts, columns = (
-            address(indices, np.int32) for indices in (self.places, self._starts, self._columns)
+        return PRODUCT(
+            source=address(source),
+            target=address(target),
+            to=address(self.places, np.int32),
+            starts=address(self._starts, np.int64),
+            columns=address(self._columns, np.int32),
+            entries=address(self._entries),
         )
-        entries = address(self._entries)
-        return PRODUCT(address(source), address(target), to, starts, columns, entries)
 
 
 class Program:
