@@ -24,11 +24,11 @@ _REACHES = 1, 2, 4, 8
 _SLACK = 1.07
 """Filling a gap may make a cell this much stiffer than the stiffest. That covers rounding."""
 
-_PER_ENTRY = 0.15
+_PER_ENTRY = 0.09
 """An entry of a mortar's sparse matrices, in units of the cost of a tensor cell's unknown."""
 
-_PER_SIMPLEX_UNKNOWN = 2
-"""An unknown of a triangle or a tetrahedron, likewise."""
+_PER_SIMPLEX_UNKNOWN = {"triangle": 1.5, "tetrahedron": 3}
+"""An unknown of a simplex, likewise."""
 
 _CALLS = 4000
 """The calls that any sweep takes, likewise. With mortars it takes as many again."""
@@ -90,7 +90,7 @@ class _Costs:
         self._of_cell = components * nodes**shape.dim
         if not shape.tensor:
             dofs = np.prod([(_DEGREES + i) / i for i in range(1, shape.dim + 1)], axis=0)
-            self._of_cell = _PER_SIMPLEX_UNKNOWN * components * dofs
+            self._of_cell = _PER_SIMPLEX_UNKNOWN[shape.cell] * components * dofs
         # Each value on a mortar's side reads both sides: for the trace, the flux and the penalty.
         entries = on_facet[:, None] * (on_facet[:, None] + on_facet) * components * (2 + components)
         self._of_mortar = _PER_ENTRY * entries * (_DEGREES[:, None] != _DEGREES)

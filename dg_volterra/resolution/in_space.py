@@ -62,7 +62,8 @@ class SpatialErrors:
         at_moment = survey.has_moments & (to_source <= _REACH)
         at_gradient = survey.records_gradient & (to_receiver <= _REACH)
         softness = np.maximum(speeds.p_over_s**2, 3)
-        self._gradient_factor = softness * np.maximum(0.25 * at_moment, 0.7 * at_gradient)
+        factors = np.maximum(0.15 * cells.shape.dim * at_moment, 0.7 * at_gradient)
+        self._gradient_factor = softness * factors
 
         # Any other tail is weak, and matters only where it is sent from or recorded.
         tails = _with_tails(cells, lengths, np.ones(cells.count, bool))
