@@ -150,6 +150,7 @@ class Solver(Results):
                     dt=dt,
                     receivers=receivers,
                     recording=recording,
+                    flux=flux,
                     degrees=None if saved is None else stored_degrees(problem.mesh, saved.path),
                 )
                 degree, dt, longest_step = chosen.degrees, chosen.dt, chosen.longest_step

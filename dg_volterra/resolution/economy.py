@@ -12,6 +12,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from ..base import log
 from ..base.arrays import Array
 from ..space.space import MAX_DEGREE
 from .cells import Cells
@@ -47,6 +48,14 @@ def cheapest(cells: Cells, least: Array, fastest: Array, components: int, step: 
         components: Those of u.
         step: The step will be no longer than this, whatever the degrees.
     """
+    needed, least = least, cells.tied(least)
+    if raised_cells := cells.comm.allreduce(int((least > needed).sum())):
+        log.inform(
+            cells.comm,
+            "%d cells get a higher degree than they need, since it cannot change across a facet "
+            "that is curved or not a parallelogram",
+            raised_cells,
+        )
     costs = _Costs(cells, fastest * step / cells.widths, components)
     best, lowest = least, np.inf
     for degrees in _with_gaps_filled(cells, least, costs.rates):
@@ -58,7 +67,6 @@ def cheapest(cells: Cells, least: Array, fastest: Array, components: int, step: 
 
 def _with_gaps_filled(cells: Cells, least: Array, rates: Array) -> Iterator[Array]:
     """Degrees with ever fewer narrow regions of a low degree, but for those that keep the step."""
-    least = cells.tied(least)
     yield least
     stiffest = cells.comm.allreduce((rates * (least + 1) ** 2).max(initial=1), MPI.MAX)
     harmless = np.sqrt(_SLACK * stiffest / rates).clip(max=MAX_DEGREE + 1).astype(np.int64) - 1

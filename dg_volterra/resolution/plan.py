@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base import log
 from ..base.arrays import Array
+from ..model.flux import Flux
 from ..model.problem import Problem
 from ..model.resolve import Resolve
 from ..shot.recording import Recording
@@ -15,6 +16,7 @@ from ..space.space import MAX_DEGREE, Space
 from ..stepping.stepper import Method
 from .cells import Cells
 from .economy import cheapest
+from .implicit import implicit_step
 from .in_space import SpatialErrors
 from .in_time import accurate_step, step_error
 from .speeds import Speeds
@@ -57,6 +59,7 @@ def plan(
     dt: float | None,
     receivers: Any,
     recording: Recording,
+    flux: Flux | None = None,
     degrees: Array | None = None,
 ) -> Plan:
     """Choose what is left open, and warn of whatever misses the tolerance. Collective.
@@ -91,7 +94,7 @@ def plan(
     _warn_of_near_receivers(request, cells, survey)
 
     if dt is None and method.is_implicit:
-        dt = T / math.ceil(T / longest)
+        dt = implicit_step(problem, degrees, flux, method, T, longest)
     elif dt is not None and (error := step_error(method, omega, T, dt)) > tolerance:
         log.warn(
             msh.comm,

@@ -67,6 +67,14 @@ def test_every_method_meets_the_tolerance_with_its_own_step(method, tolerance):
     assert tolerance / 100 < error_in_rod(solution) < tolerance
 
 
+@pytest.mark.quick_cases("condensed")
+@pytest.mark.parametrize("system", ["auto", "condensed"])
+def test_an_implicit_step_keeps_to_the_limit_that_a_pml_sets(system):
+    method = dgv.Implicit(order=4, system=system)
+    with dgv.Solver(rod(bcs=[dgv.PML(0.5)]), degree=dgv.Resolve(2, 0.1), T=1, method=method) as run:
+        assert 0.8 < run.dt / run.stats["dt_limit"] < 1
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("method", METHODS, ids=name_of)
 def test_a_tone_near_the_frequency_keeps_its_phase_for_forty_periods(method):
