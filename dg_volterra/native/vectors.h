@@ -8,6 +8,11 @@
 
 typedef real vec __attribute__((vector_size(sizeof(real) * LANES), aligned(sizeof(real))));
 
+#define ONE ((vec){0} + 1)
+
+/* For a long local array. Clang would let its vectors straddle cache lines, as a caller's may. */
+#define SCRATCH _Alignas(sizeof(vec)) vec
+
 #define INLINE static inline __attribute__((always_inline))
 
 /* A loop, and a loop that is written out so that the tables' entries become constants. */

@@ -35,7 +35,7 @@ INLINE void times_other_axes(const vec half_rate[DIM][POINTS], int a, const vec 
                              vec integrals[INTEGRALS][POINTS], vec *out)
 {
     const vec *e = half_rate[(a + 1) % DIM], *f = half_rate[(a + 2) % DIM];
-    vec values[POINTS], added[DOFS];
+    SCRATCH values[POINTS], added[DOFS];
     FOR(p, POINTS) {
         if (DIM == 2) values[p] = e[p] * integrals[0][p];
         else values[p] = (e[p] + f[p]) * integrals[0][p] + e[p] * f[p] * integrals[INTEGRALS - 1][p];
@@ -51,7 +51,7 @@ static void stretch_stress(const struct stretching *s, int64_t b, vec *variables
 {
     vec *m = variables ? variables + DIM * DIM * DOFS : NULL;
     FOR(a, DIM) FOR(c, a + 1) {
-        vec integral[DOFS], integrals[INTEGRALS][POINTS];
+        SCRATCH integral[DOFS], integrals[INTEGRALS][POINTS];
         FOR(i, DOFS) integral[i] = z[c][a][i];
         FOR(n, INTEGRALS) {
             if (m) {

@@ -21,7 +21,7 @@ static void stretch(const struct stretching *s, int64_t b, vec *variables, int c
 #if TENSOR
         FOR(i, DOFS) y[i] = gain[i] * x[i] + carry[i] * m[i];
 #else
-        vec new[POINTS], old[POINTS];
+        SCRATCH new[POINTS], old[POINTS];
         to_points(x, new);
         to_points(m, old);
         FOR(p, POINTS) new[p] = gain[p] * new[p] + carry[p] * old[p];

@@ -2,7 +2,7 @@
  *
  * simplex.h and tensor.h both give, with ALL_POINTS values on the facets of a cell:
  *   traces(u, t)                      t = u on the facets
- *   lift(t, u)                        u += the transpose of that
+ *   lift(t, scale, u)                 u = scale (u + the transpose of that)
  *   gradient(u, jumps, g)             g = grad u - lift(normal jumps); jumps may be NULL
  *   gradient_transposed(g, u, jumps)  the transpose of that
  *
@@ -30,7 +30,7 @@ INLINE void times_mass(int size, const vec *blocks, real scale, const vec *in, i
         FOR(i, DOFS) out[i] = (add ? out[i] : -(vec){0}) + (size > 1 ? scale * blocks[i] : first) * in[i];
         return;
     }
-    vec sum[DOFS] = {0};
+    SCRATCH sum[DOFS] = {0};
     FOR(j, DOFS) FOR(i, DOFS) sum[i] += blocks[j * DOFS + i] * in[j];
     FOR(i, DOFS) out[i] = (add ? out[i] : -(vec){0}) + scale * sum[i];
 }
@@ -57,7 +57,7 @@ INLINE void multiply(int size, int points, int rank, const vec *c, int transpose
 {
 #if !TENSOR && (MODULUS_POINTS > 1 || !AFFINE)
     if (points > 1) {
-        vec values[STRAINS][POINTS];
+        SCRATCH values[STRAINS][POINTS];
         FOR(a, size) to_points(q[a], values[a]);
         at_nodes(size, POINTS, points, rank, c, transposed, (vec *)values);
         FOR(a, size) from_points(values[a], q[a]);
@@ -100,7 +100,7 @@ INLINE void lifted_gradient(const struct metric *metric, const struct flux *flux
 INLINE void weak_divergence(const struct metric *metric, const struct flux *flux, vec z[DIM][DOFS],
                             vec *out, vec *restrict inflow, struct ahead *ahead)
 {
-    vec inward[ALL_POINTS];
+    SCRATCH inward[ALL_POINTS];
     gradient_transposed(z, out, inward, ahead);
     FOR(f, FACETS) {
         const vec theta = flux->theta[f];
@@ -113,7 +113,7 @@ INLINE const struct metric *in_physical_axes(const struct metric *metric, vec g[
                                              struct metric *unit)
 {
     UNROLLED(a, DIM) UNROLLED(x, DIM) unit->inverse[a][x] = (vec){0} + (real)(a == x);
-    unit->volume = (vec){0} + 1;
+    unit->volume = ONE;
     FOR(c, COMPONENTS) at_nodes(DIM, DOFS, 1, DIM, metric->inverse[0], TRANSPOSED, g[c][0]);
     return unit;
 }
@@ -157,9 +157,9 @@ INLINE void lifted_gradient(const struct metric *metric, const struct flux *flux
     gradient(u, NULL, q, ahead);
     multiply(DIM, POINTS, DIM, metric->adjugate[0][0], TRANSPOSED, q);
     FOR(a, DIM) {
-        vec weighted[ALL_POINTS];
+        SCRATCH weighted[ALL_POINTS];
         FOR(p, ALL_POINTS) weighted[p] = flux->inward[a][p] * jumps[p];
-        lift(weighted, q[a]);
+        lift(weighted, ONE, q[a]);
     }
     solve_mass(metric, DIM, q);
 }
@@ -168,7 +168,7 @@ INLINE void weak_divergence(const struct metric *metric, const struct flux *flux
                             vec *out, vec *restrict inflow, struct ahead *ahead)
 {
     FOR(a, DIM) {
-        vec t[ALL_POINTS];
+        SCRATCH t[ALL_POINTS];
         traces(z[a], t);
         FOR(p, ALL_POINTS) inflow[p] += flux->inward[a][p] * t[p];
     }

@@ -144,15 +144,15 @@ PASS(integrate_cells)
         const struct flux *flux = group->flux + b;
         struct batch batch = batch_of(group, fields, b);
         const struct probe *tap = fields->taps ? fields->taps + group->first_batch + b : NULL;
-        vec tapped_strain[STRAINS * DOFS], new_strain[STRAINS * DOFS];
+        SCRATCH tapped_strain[STRAINS * DOFS], new_strain[STRAINS * DOFS];
         if (tap && tap->readings && !batch.q) batch.q = tapped_strain;
         if (fields->commit && batch.variables) batch.to_commit = new_strain;
         /* g holds each component's gradient, and later its stress. `entries` is the same, flat. */
-        vec entries[ENTRIES * DOFS];
+        SCRATCH entries[ENTRIES * DOFS];
         vec(*g)[DIM][DOFS] = (void *)entries;
 
         /* The jumps of u. Their penalty starts the cell's side of the flux. */
-        vec jumps[COMPONENTS][ALL_POINTS];
+        SCRATCH jumps[COMPONENTS][ALL_POINTS];
         find_jumps(flux, FACET_VALUES(traces, b), jumps, fields->out ? OWN(inflows, b, 0) : NULL);
 
         /* Gradient. */
@@ -198,17 +198,18 @@ PASS(add_fluxes)
     if (!fields->out) return;
     BATCHES(b) {
         /* Divergence: the flux, from both sides of each facet. */
-        vec net[COMPONENTS][ALL_POINTS];
+        SCRATCH net[COMPONENTS][ALL_POINTS];
         find_net_flux(FACET_VALUES(inflows, b), net);
         FOR(c, COMPONENTS) {
             vec *out = fields->out + U(b, c);
-            lift(net[c], out);
 
             /* Load. */
             if (fields->force) FOR(i, DOFS) out[i] -= fields->force[U(b, c) + i];
 
-            if (fields->updates)
-                times_mass(MASS_SIZE, group->inverse_mass[b], -fields->acceleration_scale, out, SET, out);
+            /* A mass that is one number is divided out along with the lift. */
+            const real scale = -fields->acceleration_scale;
+            lift(net[c], fields->updates && MASS_SIZE == 1 ? scale * group->inverse_mass[b][0] : ONE, out);
+            if (fields->updates && MASS_SIZE > 1) times_mass(MASS_SIZE, group->inverse_mass[b], scale, out, SET, out);
         }
     }
     fields->finished = U(last, 0);

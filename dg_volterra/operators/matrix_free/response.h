@@ -130,7 +130,7 @@ INLINE void at_each_point(int n, const vec *modulus, const vec *q, int add, vec 
 INLINE void project_moduli(int count, const struct metric *metric, const vec *moduli, vec q[][STRAINS * DOFS])
 {
 #if !TENSOR && MODULUS_POINTS > 1
-    vec sum[STRAINS * POINTS], later[STRAINS * POINTS];
+    SCRATCH sum[STRAINS * POINTS], later[STRAINS * POINTS];
     UNROLLED(m, count) {
         vec *values = m ? later : sum;
         strain_to_points(q[m], values);
@@ -217,7 +217,7 @@ INLINE void commit_strain(const struct metric *metric, const struct batch *batch
         return;
     }
     enum { SIZE = STRAINS * DOFS };
-    vec sums[MEMORY_MODULI * SIZE];
+    SCRATCH sums[MEMORY_MODULI * SIZE];
     IN_BLOCKS(n, FILTERED, i, SIZE, filter_strain(n, variables + i, r, r->table, q + i, sums + i, SIZE));
     project_moduli(MEMORY_MODULI, metric, batch->modulus + MODULUS_SIZE, (void *)sums);
     FOR(i, SIZE) variables[i] += sums[i];

@@ -52,7 +52,7 @@ INLINE void sums_and_differences(const vec *in, vec *restrict out)
 static __attribute__((noinline)) void to_facet_points(const vec *modes, vec *restrict t)
 {
     FOR(f, FACETS) {
-        vec parts[FACET_POINTS];
+        SCRATCH parts[FACET_POINTS];
         times(FACET_POINTS, MODES, FACET_BASIS[0], PLAIN, modes + f * MODES, SET, parts);
         sums_and_differences(parts, t + f * FACET_POINTS);
     }
@@ -61,7 +61,7 @@ static __attribute__((noinline)) void to_facet_points(const vec *modes, vec *res
 static __attribute__((noinline)) void from_facet_points(const vec *t, vec *restrict modes)
 {
     FOR(f, FACETS) {
-        vec parts[FACET_POINTS];
+        SCRATCH parts[FACET_POINTS];
         sums_and_differences(t + f * FACET_POINTS, parts);
         times(MODES, FACET_POINTS, FACET_BASIS[0], TRANSPOSED, parts, SET, modes + f * MODES);
     }
@@ -77,16 +77,17 @@ INLINE void to_facet_points(const vec *modes, vec *restrict t)
 
 static void traces(const vec *u, vec *restrict t)
 {
-    vec modes[FACETS * MODES];
+    SCRATCH modes[FACETS * MODES];
     times(FACETS * MODES, DOFS, &TRACES[0][0][0], PLAIN, u, SET, modes);
     to_facet_points(modes, t);
 }
 
-static void lift(const vec *t, vec *restrict u)
+static void lift(const vec *t, vec scale, vec *restrict u)
 {
-    vec modes[FACETS * MODES];
+    SCRATCH modes[FACETS * MODES];
     from_facet_points(t, modes);
     times(DOFS, FACETS * MODES, &TRACES[0][0][0], TRANSPOSED, modes, ADD, u);
+    UNROLLED(i, DOFS) u[i] *= scale;
 }
 
 enum { FETCHED = DOFS < 32 ? (DOFS + 3) / 4 : 8 }; /* The cache lines that go with a short product. */
@@ -98,7 +99,7 @@ INLINE void gradient(const vec *u, const vec *jumps, vec g[restrict DIM][DOFS], 
         times(DOFS, DOFS, DERIVATIVES[a][0], PLAIN, u, SET, g[a]);
     }
     if (!jumps) return;
-    vec modes[FACETS * MODES], lifted[DOFS];
+    SCRATCH modes[FACETS * MODES], lifted[DOFS];
     fetch(ahead, 2 * FETCHED);
     from_facet_points(jumps, modes);
     UNROLLED(f, FACETS) {
@@ -116,7 +117,7 @@ INLINE void gradient_transposed(vec g[DIM][DOFS], vec *restrict u, vec *restrict
         times(DOFS, DOFS, DERIVATIVES[a][0], TRANSPOSED, g[a], a > 0, u);
     }
     if (!jumps) return;
-    vec modes[FACETS * MODES], inward[DOFS];
+    SCRATCH modes[FACETS * MODES], inward[DOFS];
     UNROLLED(f, FACETS) {
         UNROLLED(i, DOFS) {
             inward[i] = -(vec){0};

@@ -38,6 +38,7 @@ INLINE void mirrored(int rows, int columns, const real *table, int transposed, r
 /* Line l along axis a: where its node i lies in the cell, and its two ends among the traces. */
 #define STRIDE(a) (DIM - (a) == 1 ? 1 : DIM - (a) == 2 ? NODES : NODES * NODES)
 #define NODE(a, l, i) (((l) / STRIDE(a) * NODES + (i)) * STRIDE(a) + (l) % STRIDE(a))
+#define LINE_THROUGH(a, node) ((node) / (NODES * STRIDE(a)) * STRIDE(a) + (node) % STRIDE(a))
 #define START(a, l) ((DIM - 1 - (a)) * FACET_POINTS + (l))
 #define END(a, l) ((DIM + (a)) * FACET_POINTS + (l))
 #define LINES(a, l) UNROLLED(a, DIM) for (size_t l = 0; l < FACET_POINTS; l++)
@@ -52,12 +53,20 @@ static void traces(const vec *u, vec *restrict t)
     }
 }
 
-static void lift(const vec *t, vec *restrict u)
+/* It passes over u once, by lines along the last axis. Each line is crossed by those along the others. */
+INLINE void lift(const vec *t, vec scale, vec *restrict u)
 {
-    LINES(a, l) {
-        vec ends[2] = {t[START(a, l)], t[END(a, l)]}, line[NODES];
+    enum { LAST = DIM - 1 };
+    for (size_t l = 0; l < FACET_POINTS; l++) {
+        vec ends[2] = {t[START(LAST, l)], t[END(LAST, l)]}, line[NODES];
         mirrored(NODES, 2, ENDS[0], TRANSPOSED, 1, ends, line);
-        UNROLLED(i, NODES) u[NODE(a, l, i)] += line[i];
+        UNROLLED(a, LAST) {
+            const size_t node = l * NODES, along = node / STRIDE(a) % NODES, first = LINE_THROUGH(a, node);
+            const real of_start = ENDS[0][along], of_end = ENDS[1][along];
+            UNROLLED(i, NODES) line[i] += of_start * t[START(a, first + i)];
+            UNROLLED(i, NODES) line[i] += of_end * t[END(a, first + i)];
+        }
+        UNROLLED(i, NODES) u[l * NODES + i] = scale * (u[l * NODES + i] + line[i]);
     }
 }
 
