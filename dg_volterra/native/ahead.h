@@ -8,7 +8,7 @@
 #pragma once
 #include "native/vectors.h"
 
-enum { CACHE_LINE = 64, MOST_STREAMS = 20 };
+enum { CACHE_LINE = 64, MOST_STREAMS = 28 };
 
 struct stream {
     const char *at, *end;

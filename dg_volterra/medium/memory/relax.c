@@ -14,11 +14,12 @@ void commit(const struct relaxation *r, int64_t at, int64_t batches, int64_t com
 void filter(const struct relaxation *r, int64_t at, int64_t batches, int64_t components, int64_t dofs,
             vec *variables, const vec *q, vec *sums, int64_t stride)
 {
-    for (int64_t b = 0; b < batches; b++) {
+    const int size = components * dofs;
+    for (int64_t b = 0; b < batches; b++, at += size) {
         const struct term *table = r->table + b * r->batch_stride;
-        const int64_t end = at + components * dofs;
-        for (; at + 4 <= end; at += 4) filter_strain(4, variables + at, r, table, q + at, sums + at, stride);
-        for (; at < end; at++) filter_strain(1, variables + at, r, table, q + at, sums + at, stride);
+        vec *first = variables + at;
+        IN_BLOCKS(n, FILTERED, i, size, filter_strain(n, first + i, r, table, q + at + i, sums + at + i, stride));
+        FOR(i, size) first[i] *= lagged_decay(table);
     }
 }
 #endif

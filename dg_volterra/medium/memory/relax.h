@@ -77,16 +77,19 @@ INLINE void take_in(const struct relaxation *r, const struct term *table, int co
 }
 
 #if MEMORY_MODULI
-/* `filter_component` with moduli, given a batch's table. The first variable only decays: the caller
- * must add each modulus m times its weighted sum, which is sums[m * sum_stride + i]. */
+enum { FILTERED = MEMORY_MODULI <= 2 ? 4 : 2 }; /* So many values' sums fit in the registers. */
+#define lagged_decay(table) ((table)[1].weight)
+
+/* `filter_component` with moduli, given a batch's table. It leaves the first variable to the caller, who must
+ * multiply it by `lagged_decay` and add each modulus m times its sum, which is sums[m * sum_stride + i]. */
 INLINE void filter_strain(int n, vec *first, const struct relaxation *r, const struct term *table,
                           const vec *q, vec *sums, int64_t sum_stride)
 {
-    vec sum[MEMORY_MODULI][RUN], *v = first;
+    vec in[RUN], sum[MEMORY_MODULI][RUN], *v = first;
     const int64_t row = r->component_stride;
     table++; /* q's own weight is in the operator's modulus. */
-    UNROLLED(i, n) first[i] *= table->weight;
-    UNROLLED(m, MEMORY_MODULI) UNROLLED(i, n) sum[m][i] = table[m * row].q_weight * q[i];
+    UNROLLED(i, n) in[i] = q[i];
+    UNROLLED(m, MEMORY_MODULI) UNROLLED(i, n) sum[m][i] = table[m * row].q_weight * in[i];
     FOR(t, r->variables - 1) {
         const vec decay = table[t + 1].decay;
         vec weight[MEMORY_MODULI];
@@ -95,7 +98,7 @@ INLINE void filter_strain(int n, vec *first, const struct relaxation *r, const s
         UNROLLED(i, n) {
             const vec old = v[i];
             UNROLLED(m, MEMORY_MODULI) sum[m][i] += weight[m] * old;
-            v[i] = decay * old + q[i];
+            v[i] = decay * old + in[i];
         }
     }
     UNROLLED(m, MEMORY_MODULI) UNROLLED(i, n) sums[m * sum_stride + i] = sum[m][i];

@@ -117,6 +117,10 @@ INLINE void expect_next_tasks(const struct group *group, const struct fields *fi
     const int64_t like_u = COMPONENTS * batches * DOFS, like_q = STRAINS * batches * DOFS;
     const vec *variables = fields->memory_variables ? fields->memory_variables + STRAINS * CELL(next) : NULL;
     if (variables) expect(ahead, variables, like_q);
+    if (MODULUS_POINTS > 1) { /* Those of the memory are read only to commit. */
+        if (fields->commit) expect(ahead, group->modulus[next], batches * (1 + MEMORY_MODULI) * MODULUS_SIZE);
+        else FOR(b, batches) expect(ahead, group->modulus[next + b], MODULUS_SIZE);
+    }
     if (fields->out && fields->out != fields->u) expect(ahead, fields->out + U(next, 0), like_u);
     expect(ahead, fields->u + fields->published, like_u);
     for (const struct update *update = fields->updates; update && update->out; update++) {

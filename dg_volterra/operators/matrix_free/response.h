@@ -191,16 +191,18 @@ INLINE void record_strain(const struct metric *metric, const struct batch *batch
 }
 
 #if MEMORY_MODULI
-enum { FILTERED = MEMORY_MODULI <= 2 ? 3 : 2 }; /* So many nodes' sums fit in the registers. */
-
 /* With moduli that are nodal and diagonal, component s commits by itself, at nodes i to i + n. */
 INLINE void commit_component(int n, const struct batch *batch, int s, int i)
 {
     const struct relaxation *r = &batch->relaxation;
     vec sums[MEMORY_MODULI * FILTERED], *lagged_stress = batch->variables + s * DOFS + i;
     filter_strain(n, lagged_stress, r, r->table, batch->to_commit + s * DOFS + i, sums, FILTERED);
-    UNROLLED(j, n) UNROLLED(m, MEMORY_MODULI)
-        lagged_stress[j] += diagonal_at(batch->modulus + (1 + m) * MODULUS_SIZE, i + j, s) * sums[m * FILTERED + j];
+    UNROLLED(j, n) {
+        vec sum = lagged_decay(r->table) * lagged_stress[j];
+        UNROLLED(m, MEMORY_MODULI)
+            sum += diagonal_at(batch->modulus + (1 + m) * MODULUS_SIZE, i + j, s) * sums[m * FILTERED + j];
+        lagged_stress[j] = sum;
+    }
 }
 #endif
 
@@ -220,7 +222,8 @@ INLINE void commit_strain(const struct metric *metric, const struct batch *batch
     SCRATCH sums[MEMORY_MODULI * SIZE];
     IN_BLOCKS(n, FILTERED, i, SIZE, filter_strain(n, variables + i, r, r->table, q + i, sums + i, SIZE));
     project_moduli(MEMORY_MODULI, metric, batch->modulus + MODULUS_SIZE, (void *)sums);
-    FOR(i, SIZE) variables[i] += sums[i];
+    const vec decay = lagged_decay(r->table);
+    FOR(i, SIZE) variables[i] = decay * variables[i] + sums[i];
 #else
     take_in(r, r->table, STRAINS, DOFS, q, variables);
 #endif

@@ -128,23 +128,32 @@ def _simplex_tables(shape: Reference) -> dict[str, int | Array]:
     modal = shape.dofs > 10
     facet_basis = shape.facet.to_legendre
     traces = cleaned(facet_basis.T @ shape.traces) if modal else shape.traces
-    images = _mirror_images(shape.facet.points)
-    # A pair's first point gets the even part, and its second the odd part at the first.
-    is_second = (images < np.arange(len(images)))[:, None]
-    parts = (facet_basis[images] + np.where(is_second, -facet_basis, facet_basis)) / 2
-    return {
+    facet_parts, facet_images = _even_and_odd(facet_basis, shape.facet.points)
+    tables: dict[str, int | Array] = {
         "DERIVATIVES": shape.derivatives,
         "NORMALS": shape.normals,
         "TRACES": traces,
         "MODAL": modal,
         "MODES": traces.shape[1],
-        "FACET_BASIS": cleaned(parts),
-        "IMAGES": images,
+        "FACET_PARTS": facet_parts,
+        "FACET_IMAGES": facet_images,
     }
+    # A tetrahedron's rule is not symmetric, and a large table is too long to write out.
+    tables["MIRRORED"] = shape.dim == 2 and shape.dofs <= 28
+    if tables["MIRRORED"]:
+        tables["PARTS"], tables["IMAGES"] = _even_and_odd(shape.to_points, shape.points)
+    return tables
 
 
-def _mirror_images(points: Array) -> Array:
-    """For each of a facet's points, the one that it becomes if the first two vertices swap."""
-    images = points.copy()
-    images[:, 0] = 1 - points.sum(axis=1)
-    return np.abs(images[:, None] - points).sum(axis=-1).argmin(axis=1)
+def _even_and_odd(values: Array, points: Array) -> tuple[Array, Array]:
+    """Split a table of values at symmetric points, by the mirror that swaps the first two vertices.
+
+    Returns:
+        A table in which the first point of each pair has its even part, and the second has the
+        first's odd part; and the number of each point's image.
+    """
+    mirrored = points.copy()
+    mirrored[:, 0] = 1 - points.sum(axis=1)
+    images = np.abs(mirrored[:, None] - points).sum(axis=-1).argmin(axis=1)
+    is_second = images < np.arange(len(points))
+    return cleaned((values[images] + np.where(is_second[:, None], -values, values)) / 2), images

@@ -2,9 +2,12 @@
  *
  * Tables: DERIVATIVES[DIM][DOFS][DOFS], NORMALS[FACETS][DIM], TO_POINTS[POINTS][DOFS], and
  * TRACES[FACETS][MODES][DOFS]. The traces are sparse in a facet's own Legendre basis, so at high
- * degree they go through that. Each of its modes is even or odd in a mirror of the facet, which halves
- * the work: FACET_BASIS[FACET_POINTS][MODES] gives the even and the odd part at each pair of points, and
- * IMAGES[FACET_POINTS] has the number of each point's mirror image.
+ * degree they go through that.
+ *
+ * Each Legendre polynomial is even or odd in the mirror that swaps the first two vertices. Where that
+ * also swaps the points, it halves the work of finding values: FACET_PARTS[FACET_POINTS][MODES] gives
+ * the even and the odd part at each pair, and FACET_IMAGES[FACET_POINTS] has each point's partner.
+ * If MIRRORED, there are PARTS and IMAGES for the cell's own points too.
  */
 
 /* out (+)= table in, or its transpose. Small tables are written out, less their zeros. */
@@ -38,23 +41,23 @@ INLINE void times(int rows, int columns, const real *table, int transposed, cons
     }
 }
 
-#if MODAL
 /* The first of each pair of points gets the sum of their values, and the second the difference. */
-INLINE void sums_and_differences(const vec *in, vec *restrict out)
+INLINE void sums_and_differences(int points, const real *images, const vec *in, vec *restrict out)
 {
-    UNROLLED(p, FACET_POINTS) {
-        const int image = IMAGES[p];
+    UNROLLED(p, points) {
+        const int image = images[p];
         out[p] = image == p ? in[p] : image > p ? in[p] + in[image] : in[image] - in[p];
     }
 }
 
+#if MODAL
 /* These two take all the facets in one loop, which keeps the code short. */
 static __attribute__((noinline)) void to_facet_points(const vec *modes, vec *restrict t)
 {
     FOR(f, FACETS) {
         SCRATCH parts[FACET_POINTS];
-        times(FACET_POINTS, MODES, FACET_BASIS[0], PLAIN, modes + f * MODES, SET, parts);
-        sums_and_differences(parts, t + f * FACET_POINTS);
+        times(FACET_POINTS, MODES, FACET_PARTS[0], PLAIN, modes + f * MODES, SET, parts);
+        sums_and_differences(FACET_POINTS, FACET_IMAGES, parts, t + f * FACET_POINTS);
     }
 }
 
@@ -62,8 +65,8 @@ static __attribute__((noinline)) void from_facet_points(const vec *t, vec *restr
 {
     FOR(f, FACETS) {
         SCRATCH parts[FACET_POINTS];
-        sums_and_differences(t + f * FACET_POINTS, parts);
-        times(MODES, FACET_POINTS, FACET_BASIS[0], TRANSPOSED, parts, SET, modes + f * MODES);
+        sums_and_differences(FACET_POINTS, FACET_IMAGES, t + f * FACET_POINTS, parts);
+        times(MODES, FACET_POINTS, FACET_PARTS[0], TRANSPOSED, parts, SET, modes + f * MODES);
     }
 }
 #else
@@ -142,7 +145,25 @@ static void from_points(const vec *values, vec *restrict u)
 }
 #endif
 
-#if MODULUS_POINTS > 1
+#if MODULUS_POINTS > 1 && MIRRORED
+static __attribute__((noinline)) void strain_to_points(const vec *q, vec *restrict values)
+{
+    FOR(s, STRAINS) {
+        SCRATCH parts[POINTS];
+        times(POINTS, DOFS, PARTS[0], PLAIN, q + s * DOFS, SET, parts);
+        sums_and_differences(POINTS, IMAGES, parts, values + s * POINTS);
+    }
+}
+
+static __attribute__((noinline)) void stress_from_points(const vec *values, vec *restrict z)
+{
+    FOR(s, STRAINS) {
+        SCRATCH parts[POINTS];
+        sums_and_differences(POINTS, IMAGES, values + s * POINTS, parts);
+        times(DOFS, POINTS, PARTS[0], TRANSPOSED, parts, SET, z + s * DOFS);
+    }
+}
+#elif MODULUS_POINTS > 1
 /* out[s] = TO_POINTS in[s], or its transpose, for the STRAINS components. The table is dense, so a
  * few rows and components go together: each number that is loaded then serves several sums. */
 INLINE void transform_components(int rows, int columns, int transposed, const vec *in, vec *restrict out)
