@@ -54,6 +54,12 @@ struct fields {
               int64_t last, int64_t slot)
 #define BATCHES(b) for (int64_t b = first; b < last; b++)
 
+#if FACETS * FACET_POINTS <= 12 /* At a low degree the loops over the facets are a third of the work. */
+#define ON_FACETS UNROLLED
+#else
+#define ON_FACETS FOR
+#endif
+
 /* What a batch sees of a buffer of facet values. */
 struct facet_values {
     const vec *all, *own;
@@ -76,7 +82,7 @@ INLINE void jump_at(struct facet_values values, int point, vec jump[COMPONENTS])
 INLINE void find_jumps(const struct flux *restrict flux, struct facet_values traces,
                        vec jumps[restrict COMPONENTS][ALL_POINTS], vec *restrict penalties)
 {
-    FOR(f, FACETS) FOR(p, FACET_POINTS) {
+    ON_FACETS(f, FACETS) ON_FACETS(p, FACET_POINTS) {
         const int point = f * FACET_POINTS + p;
         vec jump[COMPONENTS];
         jump_at(traces, point, jump);
@@ -88,7 +94,7 @@ INLINE void find_jumps(const struct flux *restrict flux, struct facet_values tra
 /* The net flux into the cells. */
 INLINE void find_net_flux(struct facet_values inflows, vec net[restrict COMPONENTS][ALL_POINTS])
 {
-    FOR(point, ALL_POINTS) {
+    ON_FACETS(point, ALL_POINTS) {
         vec jump[COMPONENTS];
         jump_at(inflows, point, jump);
         UNROLLED(c, COMPONENTS) net[c][point] = jump[c];

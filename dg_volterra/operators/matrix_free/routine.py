@@ -128,11 +128,13 @@ def _simplex_tables(shape: Reference) -> dict[str, int | Array]:
     modal = shape.dofs > 10
     facet_basis = shape.facet.to_legendre
     traces = cleaned(facet_basis.T @ shape.traces) if modal else shape.traces
+    trace_parts = np.array([(traces[0] + traces[1]) / 2, (traces[0] - traces[1]) / 2, *traces[2:]])
     facet_parts, facet_images = _even_and_odd(facet_basis, shape.facet.points)
     tables: dict[str, int | Array] = {
         "DERIVATIVES": shape.derivatives,
         "NORMALS": shape.normals,
         "TRACES": traces,
+        "TRACE_PARTS": cleaned(trace_parts),
         "MODAL": modal,
         "MODES": traces.shape[1],
         "FACET_PARTS": facet_parts,

@@ -7,7 +7,8 @@
  * Each Legendre polynomial is even or odd in the mirror that swaps the first two vertices. Where that
  * also swaps the points, it halves the work of finding values: FACET_PARTS[FACET_POINTS][MODES] gives
  * the even and the odd part at each pair, and FACET_IMAGES[FACET_POINTS] has each point's partner.
- * If MIRRORED, there are PARTS and IMAGES for the cell's own points too.
+ * If MIRRORED, there are PARTS and IMAGES for the cell's own points too. The mirror also swaps the first
+ * two facets, so TRACE_PARTS is TRACES with the even and the odd part in their places.
  */
 
 /* out (+)= table in, or its transpose. Small tables are written out, less their zeros. */
@@ -78,10 +79,21 @@ INLINE void to_facet_points(const vec *modes, vec *restrict t)
 #define from_facet_points to_facet_points
 #endif
 
+/* The modes of the first two facets become their sums and their differences. */
+INLINE void combine_first_facets(vec *modes)
+{
+    UNROLLED(m, MODES) {
+        const vec first = modes[m], second = modes[MODES + m];
+        modes[m] = first + second;
+        modes[MODES + m] = first - second;
+    }
+}
+
 static void traces(const vec *u, vec *restrict t)
 {
     SCRATCH modes[FACETS * MODES];
-    times(FACETS * MODES, DOFS, &TRACES[0][0][0], PLAIN, u, SET, modes);
+    times(FACETS * MODES, DOFS, &TRACE_PARTS[0][0][0], PLAIN, u, SET, modes);
+    combine_first_facets(modes);
     to_facet_points(modes, t);
 }
 
@@ -89,7 +101,8 @@ static void lift(const vec *t, vec scale, vec *restrict u)
 {
     SCRATCH modes[FACETS * MODES];
     from_facet_points(t, modes);
-    times(DOFS, FACETS * MODES, &TRACES[0][0][0], TRANSPOSED, modes, ADD, u);
+    combine_first_facets(modes);
+    times(DOFS, FACETS * MODES, &TRACE_PARTS[0][0][0], TRANSPOSED, modes, ADD, u);
     UNROLLED(i, DOFS) u[i] *= scale;
 }
 
