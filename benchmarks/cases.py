@@ -86,8 +86,8 @@ _QUADRILATERALS = {"cell": "quadrilateral", "degree": 7}
 CASES = {
     "paper/small": Case("paper", figures=_PAPER),
     "paper/large": Case("paper", _large_paper(300), figures=_PAPER, shortened=_large_paper(100)),
-    "pulse/0.001": _pulse(31, 7, None, "setup_seconds", "stepping_seconds"),
-    "pulse/1e-05": _pulse(27, 11, 690, "setup_seconds", "stepping_seconds"),
+    "pulse/0.001": _pulse(31, 7, 286, "setup_seconds", "stepping_seconds"),
+    "pulse/1e-05": _pulse(24, 12, 686, "setup_seconds", "stepping_seconds"),
     "pulse/coarse": _pulse(22, 7, None),
     "pulse/middle": _pulse(31, 9, None),
     "pulse/fine": _pulse(31, 11, 1200),
