@@ -196,6 +196,7 @@ PASS(integrate_cells)
                 times_mass(MASS_SIZE, group->mass[b], fields->mass_factor, fields->inertia + U(b, c), ADD, out);
         }
 
+        /* Memory: the variables move on to the next step. */
         if (batch.to_commit) commit_strain(metric, &batch);
 
         /* Receivers. Their weights are split as in `_weights` of shot/probe.py. */
@@ -219,7 +220,8 @@ PASS(add_fluxes)
             /* A mass that is one number is divided out along with the lift. */
             const real scale = -fields->acceleration_scale;
             lift(net[c], fields->updates && MASS_SIZE == 1 ? scale * group->inverse_mass[b][0] : ONE, out);
-            if (fields->updates && MASS_SIZE > 1) times_mass(MASS_SIZE, group->inverse_mass[b], scale, out, SET, out);
+            if (fields->updates && MASS_SIZE > 1)
+                times_mass(MASS_SIZE, group->inverse_mass[b], scale, out, SET, out);
         }
     }
     fields->finished = U(last, 0);

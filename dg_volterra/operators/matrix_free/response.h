@@ -115,18 +115,19 @@ INLINE void times_modulus(const vec *modulus, int i, vec z[STRAINS])
     else at_nodes(STRAINS, 1, 1, STRAINS, entries_at(modulus, i), PLAIN, z);
 }
 
-/* At each of n nodes or points, sum (+)= a modulus times q. The two may be the same. */
-INLINE void at_each_point(int n, const vec *modulus, const vec *q, int add, vec *sum)
+/* At each point, sum (+)= a modulus times q. The two may be the same. */
+INLINE void at_each_point(const vec *modulus, const vec *q, int add, vec *sum)
 {
-    FOR(i, n) {
+    FOR(p, POINTS) {
         vec z[STRAINS];
-        UNROLLED(s, STRAINS) z[s] = q[s * n + i];
-        times_modulus(modulus, i, z);
-        UNROLLED(s, STRAINS) sum[s * n + i] = add ? sum[s * n + i] + z[s] : z[s];
+        UNROLLED(s, STRAINS) z[s] = q[s * POINTS + p];
+        times_modulus(modulus, p, z);
+        UNROLLED(s, STRAINS) sum[s * POINTS + p] = add ? sum[s * POINTS + p] + z[s] : z[s];
     }
 }
 
-/* The first of `count` strains becomes the L2 projection of their sum, each times its modulus. */
+/* The first of `count` strains becomes the L2 projection of their sum, each times its modulus,
+ * where the moduli are not nodal. */
 INLINE void project_moduli(int count, const struct metric *metric, const vec *moduli, vec q[][STRAINS * DOFS])
 {
 #if !TENSOR && MODULUS_POINTS > 1
@@ -134,14 +135,12 @@ INLINE void project_moduli(int count, const struct metric *metric, const vec *mo
     UNROLLED(m, count) {
         vec *values = m ? later : sum;
         strain_to_points(q[m], values);
-        at_each_point(POINTS, moduli + m * MODULUS_SIZE, values, m > 0, sum);
+        at_each_point(moduli + m * MODULUS_SIZE, values, m > 0, sum);
     }
     stress_from_points(sum, q[0]);
 #if !AFFINE
     solve_mass(metric, STRAINS, (void *)q);
 #endif
-#else
-    UNROLLED(m, count) at_each_point(DOFS, moduli + m * MODULUS_SIZE, q[m], m > 0, q[0]);
 #endif
 }
 
@@ -204,27 +203,46 @@ INLINE void commit_component(int n, const struct batch *batch, int s, int i)
         lagged_stress[j] = sum;
     }
 }
+
+/* With other nodal moduli, all the components of node i commit together. */
+INLINE void commit_node(const struct batch *batch, int i)
+{
+    const struct relaxation *r = &batch->relaxation;
+    vec sums[MEMORY_MODULI][STRAINS], *lagged_stress = batch->variables + i;
+    const vec *q = batch->to_commit + i;
+    UNROLLED(s, STRAINS)
+        filter_strain(1, lagged_stress + s * DOFS, r, r->table, q + s * DOFS, (vec *)sums + s, STRAINS);
+    UNROLLED(m, MEMORY_MODULI) times_modulus(batch->modulus + (1 + m) * MODULUS_SIZE, i, sums[m]);
+    UNROLLED(s, STRAINS) {
+        vec sum = lagged_decay(r->table) * lagged_stress[s * DOFS];
+        UNROLLED(m, MEMORY_MODULI) sum += sums[m][s];
+        lagged_stress[s * DOFS] = sum;
+    }
+}
+
+/* With moduli that are not nodal, the whole cell does. */
+INLINE void commit_projected(const struct metric *metric, const struct batch *batch)
+{
+    enum { SIZE = STRAINS * DOFS };
+    const struct relaxation *r = &batch->relaxation;
+    const vec *q = batch->to_commit, decay = lagged_decay(r->table);
+    vec *variables = batch->variables;
+    SCRATCH sums[MEMORY_MODULI * SIZE];
+    IN_BLOCKS(n, FILTERED, i, SIZE, filter_strain(n, variables + i, r, r->table, q + i, sums + i, SIZE));
+    project_moduli(MEMORY_MODULI, metric, batch->modulus + MODULUS_SIZE, (void *)sums);
+    FOR(i, SIZE) variables[i] = decay * variables[i] + sums[i];
+}
 #endif
 
 /* The variables take in the strain. The lagged sum becomes that of the next step, so the step's own
  * stress must have been found. */
 INLINE void commit_strain(const struct metric *metric, const struct batch *batch)
 {
-    const struct relaxation *r = &batch->relaxation;
-    const vec *q = batch->to_commit;
-    vec *variables = batch->variables;
 #if MEMORY_MODULI
-    if (NODAL_MODULUS && DIAGONAL_MODULUS) {
-        FOR(s, STRAINS) IN_BLOCKS(n, FILTERED, i, DOFS, commit_component(n, batch, s, i));
-        return;
-    }
-    enum { SIZE = STRAINS * DOFS };
-    SCRATCH sums[MEMORY_MODULI * SIZE];
-    IN_BLOCKS(n, FILTERED, i, SIZE, filter_strain(n, variables + i, r, r->table, q + i, sums + i, SIZE));
-    project_moduli(MEMORY_MODULI, metric, batch->modulus + MODULUS_SIZE, (void *)sums);
-    const vec decay = lagged_decay(r->table);
-    FOR(i, SIZE) variables[i] = decay * variables[i] + sums[i];
+    if (!NODAL_MODULUS) commit_projected(metric, batch);
+    else if (!DIAGONAL_MODULUS) FOR(i, DOFS) commit_node(batch, i);
+    else FOR(s, STRAINS) IN_BLOCKS(n, FILTERED, i, DOFS, commit_component(n, batch, s, i));
 #else
-    take_in(r, r->table, STRAINS, DOFS, q, variables);
+    take_in(&batch->relaxation, batch->relaxation.table, STRAINS, DOFS, batch->to_commit, batch->variables);
 #endif
 }
