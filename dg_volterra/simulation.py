@@ -221,7 +221,9 @@ class Simulation:
             dt = self._checked_step(medium, dt, limit)
             grid = _time_grid(dt, self._T)
             options = MemoryOptions(method.history == "full", method.tolerance, fits)
-            dynamics = Dynamics(operator, method.stepper_class.RULE(grid), options)
+            kind = method.stepper_class
+            damping_rule = kind.damping_rule(medium.defaults)
+            dynamics = Dynamics(operator, kind.RULE(grid), options, damping_rule)
             require_room_for_run(problem, method, dynamics, self._recording, receivers)
             if levels:
                 stepper = local_stepper(method, dynamics, levels)

@@ -21,25 +21,34 @@ struct damping {
     int64_t size;
     const int64_t *index; /* The damped unknowns' places in a field. */
     real *scratch;
-    struct matrix on_change, on_mean, on_integral;
+    struct matrix on_change, on_mean, on_integral, on_boundary;
+    real theta, beta; /* The rule's. */
 };
 
-/* From U and its last difference D, find `previous` and `lagged`. With `advance`, they are a new
+/* From U and its last three differences, find `previous` and `lagged`. With `advance`, they are a new
  * step's, and the integral grows. */
-void prepare(const struct damping *s, const real *u, const real *d, int64_t advance, real *integral,
-             real *previous, real *lagged)
+void prepare(const struct damping *s, const real *u, const real *d, int64_t advance, const real *earlier,
+             real *integral, real *previous, real *lagged)
 {
+    const real r = (1 - s->theta) / s->theta;
     real *mean = s->scratch;
     for (int64_t i = 0; i < s->size; i++) {
         const int64_t at = s->index[i];
-        previous[i] = u[at] - d[at];
-        mean[i] = u[at] - d[at] / 2;
+        previous[i] = u[at] - r * d[at];
+        mean[i] = u[at] - (1 - s->theta) * d[at];
         if (advance && s->on_integral.starts) integral[i] += mean[i];
     }
     if (s->on_mean.starts) for (int64_t i = 0; i < s->size; i++) {
         lagged[i] = row_times(&s->on_mean, i, mean);
         if (s->on_integral.starts) lagged[i] += row_times(&s->on_integral, i, integral);
     }
+    if (!s->on_boundary.starts) return;
+    const real of_last = (1 - r) / 2 - s->beta, *earliest = earlier + s->size;
+    real *rest = s->scratch;
+    for (int64_t i = 0; i < s->size; i++)
+        rest[i] = of_last * d[s->index[i]] + s->beta * (2 * earlier[i] - earliest[i]);
+    for (int64_t i = 0; i < s->size; i++)
+        lagged[i] = (s->on_mean.starts ? lagged[i] : 0) + row_times(&s->on_boundary, i, rest);
 }
 
 /* Damp a new U that was found without the terms, and change `other`, if given, by as much. */

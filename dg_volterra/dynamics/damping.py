@@ -12,6 +12,7 @@ from __future__ import annotations
 import ctypes
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from ..base.parallel import together
 from ..base.record import Record
 from ..base.sparse import block_inverse
 from ..medium.damping import DampingMatrices
-from ..native.structs import INTEGER, POINTER, address, declare, function, load
+from ..native.structs import INTEGER, POINTER, SCALAR, address, declare, function, load
 from ..space.space import Space
 
 MATRIX = declare("matrix", starts=POINTER, columns=POINTER, entries=POINTER)
@@ -33,22 +34,35 @@ DAMPING = declare(
     on_change=MATRIX,
     on_mean=MATRIX,
     on_integral=MATRIX,
+    on_boundary=MATRIX,
+    theta=SCALAR,
+    beta=SCALAR,
 )
 
 
 @dataclass(eq=False)
 class DampingState(Record):
-    """Arrays over the damped unknowns. The last two serve `CentralDamping`, and follow from U.
+    """Arrays over the damped unknowns. All but the first serve `CentralDamping`.
 
     Attributes:
         integral: ∫u up to now, divided by the step. It stays zero unless there is a C3.
-        previous: Uⁿ⁻¹.
+        earlier: Dⁿ⁻¹ and Dⁿ⁻², as rows. They are empty unless the matrices have an `impedance`.
+        previous: P, which is Uⁿ⁻¹ with the centred rule. It and `lagged` follow from the rest.
         lagged: The part of the correction to Uⁿ⁺¹ that does not depend on Uⁿ⁺¹.
     """
 
     integral: Array
+    earlier: Array
     previous: Array
     lagged: Array
+
+    @classmethod
+    def at_rest(cls, matrices: DampingMatrices) -> Self:
+        """The arrays for these matrices, all zero."""
+        size = len(matrices.index)
+        integral, previous, lagged = np.zeros((3, size))
+        earlier = np.zeros((2, 0 if matrices.impedance is None else size))
+        return cls(integral, earlier, previous, lagged)
 
 
 class MidpointDamping:
@@ -88,7 +102,10 @@ class CentralDamping:
 
     They first find Uⁿ⁺¹ without the terms. With N = M + mass_correction, the terms take from it
 
-        N⁻¹ (mass_correction (Uⁿ⁺¹ − Uⁿ⁻¹) + k² C2 (Uⁿ + Uⁿ⁻¹)/2 + k³ C3 integral).
+        N⁻¹ (mass_correction (Uⁿ⁺¹ − P) + k² C2 mean + k³ C3 (integral + (2 θ − 1) mean)
+             + impedance ((1 − r) Dⁿ/2 − β (Dⁿ − 2 Dⁿ⁻¹ + Dⁿ⁻²))),
+
+    with the rule's θ and β, r = (1 − θ)/θ, P = Uⁿ − r Dⁿ and mean = Uⁿ − (1 − θ) Dⁿ.
 
     Attributes:
         index: The places in a field of the damped unknowns.
@@ -102,7 +119,7 @@ class CentralDamping:
             library = load(Path(__file__).with_suffix(".c"), [DAMPING])
         struct = ctypes.POINTER(DAMPING)
         self._prepare = function(
-            library, "prepare", struct, *[POINTER] * 2, INTEGER, *[POINTER] * 3
+            library, "prepare", struct, *[POINTER] * 2, INTEGER, *[POINTER] * 4
         )
         self._damp = function(library, "damp", struct, *[POINTER] * 4)
 
@@ -115,9 +132,16 @@ class CentralDamping:
             index=address(self.index, np.int64),
             scratch=address(self._scratch),
             on_change=self._matrix_struct(self._on_change),
+            theta=matrices.rule.theta,
+            beta=matrices.rule.beta,
         )
-        for member, term in zip(("on_mean", "on_integral"), matrices.terms[1:], strict=False):
+        higher = matrices.terms[1:]
+        if len(higher) == 2:
+            higher[0] = higher[0] + (2 * matrices.rule.theta - 1) * higher[1]
+        for member, term in zip(("on_mean", "on_integral"), higher, strict=False):
             setattr(self._struct, member, self._matrix_struct((inverse @ term).tocsr()))
+        if matrices.impedance is not None:
+            self._struct.on_boundary = self._matrix_struct((inverse @ matrices.impedance).tocsr())
 
     def _matrix_struct(self, matrix: sp.csr_array) -> ctypes.Structure:
         starts = matrix.indptr.astype(np.int64)
@@ -129,11 +153,18 @@ class CentralDamping:
             entries=address(matrix.data),
         )
 
+    def keep(self, state: DampingState, difference: Array, is_first: bool = False) -> None:
+        """Take in Dⁿ, before the step replaces it. The first stands for the one before it too."""
+        if state.earlier.size:
+            newest = difference[self.index]
+            state.earlier[1] = newest if is_first else state.earlier[0]
+            state.earlier[0] = newest
+
     def prepare(self, state: DampingState, u: Array, difference: Array, advance: bool) -> None:
-        """Take in Uⁿ and Uⁿ − Uⁿ⁻¹. With `advance`, also add U^{n−1/2} to the integral."""
+        """Take in Uⁿ and Uⁿ − Uⁿ⁻¹. With `advance`, also add their mean to the integral."""
         if len(self.index):
-            outputs = map(address, (state.integral, state.previous, state.lagged))
-            self._prepare(self._struct, address(u), address(difference), advance, *outputs)
+            arrays = map(address, (state.earlier, state.integral, state.previous, state.lagged))
+            self._prepare(self._struct, address(u), address(difference), advance, *arrays)
 
     def damp(self, state: DampingState, new: Array, other: Array | None = None) -> None:
         """Damp a Uⁿ⁺¹ that was found without the terms, and change another field by as much."""

@@ -21,12 +21,11 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from ..base import log
 from ..base.arrays import Array
 from ..medium.coefficient import Coefficient
 from ..medium.damping import DampingMatrices
+from ..medium.damping_rule import CENTRED, DampingRule
 from ..medium.memory import MemoryOptions, MemoryRule, make_memory
 from ..medium.memory.recursion import RecursionState, RecursiveHistory
 from ..medium.pml.solid import SolidStretching
@@ -83,7 +82,13 @@ class Dynamics:
         filter: If local steps have set one, it gets each acceleration with its updates.
     """
 
-    def __init__(self, operator: Operator, rule: MemoryRule, options: MemoryOptions) -> None:
+    def __init__(
+        self,
+        operator: Operator,
+        rule: MemoryRule,
+        options: MemoryOptions,
+        damping_rule: DampingRule = CENTRED,
+    ) -> None:
         self.operator = operator
         self.medium = medium = operator.medium
         self.disc = medium.disc
@@ -95,11 +100,11 @@ class Dynamics:
         self._least_fused = operator
         if self.disc.pml and self.disc.kinematics.solid:
             assert isinstance(operator, MatrixFree)
-            self.stretching = SolidStretching(medium, self.dt)
+            self.stretching = SolidStretching(medium, self.dt, damping_rule)
             self._least_fused = operator.fused_with(self.stretching, None, medium.A)
         elif self.disc.pml:
-            self.stretching = Stretching(medium, self.dt)
-        self.damping = DampingMatrices(medium, self.dt)
+            self.stretching = Stretching(medium, self.dt, damping_rule)
+        self.damping = DampingMatrices(medium, self.dt, damping_rule)
         self.remembers = bool(self.memory) or self.stretching is not None
 
         self._fused_operator = self._fuse()
@@ -174,7 +179,7 @@ class Dynamics:
         return InternalVariables(
             memory=self.memory.new_states(),
             pml=None if self.stretching is None else self.stretching.new_variables(),
-            damping=DampingState(*np.zeros((3, len(self.damping.index)))),
+            damping=DampingState.at_rest(self.damping),
             strain=self.zero_strain() if keeps_strain else None,
         )
 

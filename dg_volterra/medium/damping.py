@@ -11,6 +11,7 @@ from ..space.mass import block_matrix
 from ..symbolic.program import Program
 from ..symbolic.scalars import scalars
 from .coefficient import widened
+from .damping_rule import CENTRED, DampingRule
 from .medium import Medium
 from .pml.damping import damping_coefficients
 
@@ -30,22 +31,27 @@ def damped_cells(disc: Discretisation) -> Array:
 class DampingMatrices:
     """The terms that turn M u_tt into M u_tt + C1 u_t + C2 u + C3 ∫u.
 
-    An absorbing boundary adds its impedance to C1, and a PML adds to all three. The integral is
-    taken by the trapezoidal rule. That costs no order, since a PML is perfectly matched whatever
-    stands for ∫. Where nothing damps, `index` and `terms` are empty, and there are no other
-    matrices. Making them is collective.
+    An absorbing boundary adds its impedance to C1, and a PML adds to all three. The rule for the
+    integral costs no order, since a PML is perfectly matched whatever stands for ∫. Where nothing
+    damps, `index` and `terms` are empty, and there are no other matrices. Making them is
+    collective.
 
     Attributes:
+        rule: How the terms are taken in time.
         index: The places in a field of the damped cells' unknowns. The matrices act on these.
         mass: M.
         terms: k C1, k² C2 and k³ C3, for the step k, as far as there are any.
-        mass_correction: k/2 C1 + k²/4 C2 + k³/8 C3, which multiplies a step's unknown beside M.
+        impedance: The absorbing boundaries' part of k C1, if the rule sets it apart. Else None.
+        mass_correction: What multiplies a step's unknown beside M. It is θ k C1 + θ² k² C2 +
+            θ³ k³ C3, but the impedance has 1/2 in θ's place.
     """
 
-    def __init__(self, medium: Medium, dt: float) -> None:
+    def __init__(self, medium: Medium, dt: float, rule: DampingRule) -> None:
         disc, space = medium.disc, medium.space
+        self.rule = rule
         self.index = np.zeros(0, np.int64)
         self.terms: list[sp.csr_array] = []
+        self.impedance: sp.csr_array | None = None
         if not has_damping(disc):
             return
         damped = damped_cells(disc)
@@ -59,13 +65,17 @@ class DampingMatrices:
             return restricted(block_matrix(space, values, disc.components, cells=damped))
 
         self.mass = matrix_of(medium.rho.values)
-        self.terms = [dt * restricted(_impedance(medium))]
+        impedance = dt * restricted(_impedance(medium))
+        self.terms = [impedance]
         if disc.pml:
             c1, *higher = damping_coefficients(medium)
             self.terms[0] = self.terms[0] + dt * matrix_of(c1)
             self.terms += [dt**m * matrix_of(c) for m, c in enumerate(higher, start=2)]
-        halved = (term / 2**m for m, term in enumerate(self.terms, start=1))
-        self.mass_correction: sp.csr_array = sum(halved)
+        weighted = (rule.theta**m * term for m, term in enumerate(self.terms, start=1))
+        self.mass_correction: sp.csr_array = sum(weighted)
+        if rule != CENTRED and disc.boundary.absorbs:
+            self.impedance = impedance
+            self.mass_correction += (1 / 2 - rule.theta) * impedance
 
     def applied(self, change: Array, u: Array, integral: Array) -> Array:
         """k² (C1 u_t + C2 u + C3 ∫u), from k u_t, u and ∫u / k at the unknowns of `index`."""

@@ -17,12 +17,15 @@ class Defaults:
         gathered_kernels: Whether many regions' kernels are taken as one; see `model/relaxing.py`.
         pointwise_memory: Whether exponentials whose moduli are not multiples of A share one
             recursion, which is fused; see `memory/pointwise.py`.
+        forward_damping: Whether Numerov's method takes the damping by the rule that keeps its
+            limit; see `damping_rule.py`.
     """
 
     material_flux: bool = True
     resolved_pml: bool = True
     gathered_kernels: bool = True
     pointwise_memory: bool = True
+    forward_damping: bool = True
 
     @classmethod
     def named(cls, rules: Mapping[str, bool]) -> Self:

@@ -62,7 +62,7 @@ class Explicit(Method):
     """A method that solves no system, and whose step has a limit. It needs kappa = 0.
 
     For the largest eigenvalue λ of M⁻¹ K, order 2 costs one product a step and needs k² λ <= 4.
-    Order 4 costs two and needs k² λ <= 12, or 6 with a PML or with both `Absorbing` and memory.
+    Order 4 costs two and needs k² λ <= 12, or 10 with both `Absorbing` and memory.
 
     Attributes:
         order: 2 for central differences, or 4 for Numerov's method with a predictor.

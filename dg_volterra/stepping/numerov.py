@@ -10,6 +10,8 @@ from typing import ClassVar, override
 
 from ..base.arrays import Array
 from ..dynamics import RightSide, known_of
+from ..medium.damping_rule import CENTRED, FORWARD, DampingRule
+from ..medium.defaults import Defaults
 from ..medium.medium import Medium
 from ..medium.memory import CubicRule
 from ..native.updates import Update, carry_out
@@ -18,10 +20,9 @@ from .second_difference import SecondDifference, SecondDifferenceState
 
 
 def damping_meets_memory(medium: Medium) -> bool:
-    """Whether the limit of order 4 is `DAMPED_LIMIT`. A PML's stretching counts as a memory.
+    """Whether `DAMPED_LIMIT` holds with the centred rule. A PML's stretching counts as a memory.
 
-    In the modes near the usual limit, the correction φ reverses the sign with which a term in u_t
-    or a memory acts. The methods keep either one stable there, but not both together.
+    Both weaken the correction φ, without which the modes that alternate in sign would grow.
     """
     disc = medium.disc
     return bool(disc.pml) or (disc.boundary.absorbs and medium.given.has_memory)
@@ -33,7 +34,8 @@ class FourthOrder(SecondDifference):
     At t = 0 the state's difference is k V⁰, and its accelerations are a⁰ and a at half a step.
 
     Attributes:
-        DAMPED_LIMIT: The largest k² λ where `damping_meets_memory`. It is measured, not proved.
+        DAMPED_LIMIT: The largest k² λ with the centred rule for the damping, where
+            `damping_meets_memory`. It is measured, not proved.
     """
 
     RULE = CubicRule
@@ -90,6 +92,7 @@ class FourthOrder(SecondDifference):
             self._first_step(state, load)
             return
         right = self.dynamics.right_side(state, load.at((state.step + 1) * self.dt))
+        self.damping.keep(state.internal.damping, state.difference)
         self.correct(state, right)
         self._predict(state, right)
 
@@ -102,6 +105,7 @@ class FourthOrder(SecondDifference):
         self.stabilise_first_change(state, change, load)
 
         right = self.dynamics.right_side(state, load.at(self.dt))
+        self.damping.keep(state.internal.damping, state.difference, is_first=True)
         carry_out(Update(state.difference, (1, change)), Update(state.u, (1, state.u), (1, change)))
         # The velocity needs a at t = −k. The parabola through the three known a's gives it.
         self._predict(state, right, Update(a_half, (6, a), (-8, a_half), (3, a_next)))
@@ -139,15 +143,33 @@ class FourthOrder(SecondDifference):
 
 
 class Numerov(FourthOrder):
-    """The explicit method, with two products a step."""
+    """The explicit method, with two products a step.
+
+    It takes the damping by the forward rule. Only a run from an older checkpoint has the centred
+    one, and with it `DAMPED_LIMIT`.
+
+    Attributes:
+        ABSORBING_LIMIT: The largest k² λ with both `Absorbing` and memory. It is measured. Only a
+            strong memory needs it, that relaxes in about a step.
+    """
 
     LIMIT = 12.0
+    ABSORBING_LIMIT = 10.0
     DAMPED_LIMIT = 6.0
 
     @classmethod
     @override
+    def damping_rule(cls, defaults: Defaults) -> DampingRule:
+        return FORWARD if defaults.forward_damping else CENTRED
+
+    @classmethod
+    @override
     def bound(cls, medium: Medium) -> float:
-        return cls.DAMPED_LIMIT if damping_meets_memory(medium) else cls.LIMIT
+        if not medium.defaults.forward_damping and damping_meets_memory(medium):
+            return cls.DAMPED_LIMIT
+        if medium.disc.boundary.absorbs and medium.given.has_memory:
+            return cls.ABSORBING_LIMIT
+        return cls.LIMIT
 
     @override
     def correct(self, state: SecondDifferenceState, right: RightSide) -> None:

@@ -10,6 +10,8 @@ from ..base import checks
 from ..base.arrays import Array
 from ..base.linear import PetscOptions
 from ..dynamics import Dynamics, RightSide, State
+from ..medium.damping_rule import CENTRED, DampingRule
+from ..medium.defaults import Defaults
 from ..medium.medium import Medium
 from ..medium.memory import MemoryRule
 from ..medium.memory.options import TOLERANCE
@@ -80,6 +82,11 @@ class Stepper[S: State](abc.ABC):
         With damping, M there has the `mass_correction` of `medium/damping.py` added to it.
         """
         return None
+
+    @classmethod
+    def damping_rule(cls, defaults: Defaults) -> DampingRule:
+        """How it takes a PML and an absorbing boundary in time."""
+        return CENTRED
 
     @classmethod
     def bound(cls, medium: Medium) -> float:

@@ -36,5 +36,7 @@ def test_a_run_keeps_the_defaults_of_format_1_through_later_checkpoints(name, sh
 @pytest.mark.long
 @pytest.mark.parametrize("name", NAMES_OF_FORMAT[1])
 def test_with_those_defaults_a_run_from_the_start_gives_the_released_traces(name, monkeypatch):
-    monkeypatch.setattr("dg_volterra.solver.CURRENT", Defaults(**IMPLIED_BY_FORMAT_1["defaults"]))
+    monkeypatch.setattr(
+        "dg_volterra.solver.CURRENT", Defaults.named(IMPLIED_BY_FORMAT_1["defaults"])
+    )
     assert_as_released(1, name, solve(name))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import ufl
-from common import COMM, METHODS, box, name_of, shuffled
+from common import COMM, METHODS, box, distance, name_of, shuffled
 from dolfinx import mesh
 from scipy.special import hankel2
 
@@ -141,6 +141,34 @@ def test_order_4_is_stable_at_its_limit_with_damping_and_memory(method, cell, n,
     assert np.abs(traces[800:]).max() < np.abs(traces[300:500]).max() < np.abs(traces[0]).max()
     with pytest.raises(ValueError, match="unstable"):
         dgv.Solver(problem, degree=2, dt=1.1 * limit, method=method)
+
+
+@pytest.mark.quick_cases("quadrilateral")
+@pytest.mark.parametrize("cell", ["quadrilateral", "hexahedron"])
+def test_absorbing_corners_are_stable_at_the_explicit_limit(cell):
+    """With a centred difference on the boundary, a mode there gains 12% to 30% in each step."""
+    msh = box(cell, 3)
+    x = ufl.SpatialCoordinate(msh)
+    problem = dgv.Problem(msh, u0=ufl.sin(1e4 * x[0] * x[1]), bcs=[dgv.Absorbing()])
+    with dgv.Solver(problem, degree=2, method=dgv.Explicit()) as solver:
+        limit = solver.stats["dt_limit"]
+    with dgv.Solver(problem, degree=2, dt=limit, method=dgv.Explicit()) as solver:
+        first = solver.energy()
+        for _ in range(500):
+            solver.step()
+        assert solver.energy() < first
+
+
+@pytest.mark.partition
+@pytest.mark.parametrize("layers", [[], [dgv.PML(0.5, "xmax")]], ids=["alone", "behind_a_layer"])
+def test_an_absorbing_boundarys_past_survives_a_restart(layers, shared_tmp):
+    msh = box("quadrilateral", 4)
+    u0 = ufl.sin(5 * ufl.SpatialCoordinate(msh)[0])
+    problem = dgv.Problem(msh, u0=u0, bcs=[dgv.Absorbing(), *layers])
+    options = {"degree": 2, "T": 0.4, "steps": 20, "method": dgv.Explicit()}
+    output = dgv.Checkpoint(shared_tmp / "run.ckpt", times=0.2)
+    whole = dgv.solve(problem, output=output, **options)
+    assert distance(dgv.solve(problem, restart=output.path, **options), whole) < 1e-12
 
 
 @pytest.mark.parametrize("method", METHODS[::3], ids=name_of)

@@ -263,7 +263,9 @@ def profile(x, width, reflection):
 class Dynamics:
     """The right side: gradient, stretching, memory, divergence, damping and load."""
 
-    def __init__(self, box, k, history, f, g, d):
+    def __init__(self, box, k, history, f, g, d, theta=1 / 2, beta=0):
+        self.theta = theta
+        self.beta = beta
         self.box = box
         self.k = k
         self.history = history
@@ -277,15 +279,18 @@ class Dynamics:
             box.M * sum(d[list(axes)].prod(axis=0) for axes in combinations(range(box.dim), power))
             for power in (1, 2, 3)
         )
+        t = theta * k
+        self.of_layer = t * self.C1 + t**2 * self.C2 + t**3 * self.C3
+        self.N = box.M + self.of_layer + k / 2 * box.impedance
         self.C1 = self.C1 + box.impedance
-        self.N = box.M + k / 2 * self.C1 + k**2 / 4 * self.C2 + k**3 / 8 * self.C3
         self.damped = np.isin(box.cell, box.cell[self.C1.any(axis=1)])
 
     def stretch(self, x, push):
+        theta, k = self.theta, self.k
         for i, (a, b) in enumerate(self._stages):
-            y = ((1 + self.k / 2 * b) * x + self._m[i]) / (1 + self.k / 2 * a)
+            y = ((1 + theta * k * b) * x + self._m[i]) / (1 + theta * k * a)
             if push:
-                self._m[i] = 2 * (y - x) - self._m[i]
+                self._m[i] = (y - x - (1 - theta) * self._m[i]) / theta
             x = y
         return x
 
@@ -364,22 +369,28 @@ class SecondDifference:
         self._scaling = np.linalg.solve(N, M)
         self._damped = dynamics.damped
         D, a = self._first_step(U, V)
-        W = 0 * U
+        theta, beta = dynamics.theta, dynamics.beta
+        W, earlier, earliest = 0 * U, k * V, k * V
         for n in count(1):
             U = U + D
-            W = W + k * (U - D / 2)
+            mean = U - (1 - theta) * D
+            W = W + k * mean
             a.insert(0, self._acceleration(U, n * k, push=True))
             if n == 1 and self._name != "Verlet":
                 a[2] = 6 * a[1] - 8 * a[2] + 3 * a[0]
-            undamped = 2 * D + a[0]
-            terms = (N - M) @ undamped + k**2 * (dynamics.C2 @ (U - D / 2) + dynamics.C3 @ W)
+            new = D + a[0]
+            terms = dynamics.of_layer @ (new + (1 - theta) / theta * D)
+            terms += k**2 * (dynamics.C2 @ mean + dynamics.C3 @ (W + (2 * theta - 1) * k * mean))
+            terms += (
+                k * dynamics.box.impedance @ ((new + D) / 2 - beta * (D - 2 * earlier + earliest))
+            )
             predicted = U + D + a[0] - np.linalg.solve(N, terms)
 
             V = D + a[0] / 2 if self._name == "Verlet" else D + (7 * a[0] + 6 * a[1] - a[2]) / 24
             V = np.where(self._damped, (predicted - U + D) / 2, V) / k
             yield U, V, dynamics.stress(U, n * k)
 
-            D = predicted - U
+            earliest, earlier, D = earlier, D, predicted - U
             if self._name != "Verlet":
                 defect = self._acceleration(predicted, (n + 1) * k) - 2 * a[0] + a[1]
                 D = D + self._phi() @ self._scaling @ defect

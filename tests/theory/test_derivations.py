@@ -71,12 +71,6 @@ def test_limits_without_memory():
     assert values[-1] == approx(11 / 3, rel=1e-5)
 
 
-@pytest.mark.parametrize("name", ["Numerov", "implicit Numerov"])
-def test_memory_feeds_the_fastest_modes_from_8_on(name):
-    assert chi(name, 7.9) < 1 / 4 < chi(name, 8.1)
-    assert chi(name, 8) == approx(1 / 4)
-
-
 def largest_root(name, weights, mu):
     """Of Δ + μ m(z) (1 + χ Δ), times z and the denominator of m."""
     z = Polynomial([0, 1])
@@ -105,6 +99,38 @@ def test_memory_keeps_the_limit(name, rule, limit):
             assert largest_root(name, rule(-g * x, x), mu) < 1
 
 
+@pytest.mark.parametrize(
+    ("theta", "beta", "g", "in_layer", "on_boundary"),
+    [
+        (1 / 2, 0, 0, 6, 6),
+        (3 / 4, 1 / 16, 0, 12, 12),
+        (1, 1 / 12, 0.3, 12, 12),
+        (1, 1 / 12, 0.75, 12, 10.3),
+        (1, 1 / 12, 0.9, 11.05, 9.6),
+        (1, 1 / 12, 0.999, 10.2, 9.15),
+    ],
+)
+def test_limit_of_the_mode_that_alternates(theta, beta, g, in_layer, on_boundary):
+    mu = np.linspace(4, 11.999, 161)
+    kd = np.geomspace(1e-2, 1e3, 100)[:, None, None]
+    across = np.linspace(0, 1, 11)[:, None]
+    terms = [one_term(formulas.fourth_order, -g * x, x) for x in np.geomspace(0.1, 100, 40)]
+
+    def limit(alternating, newest):
+        stable = np.ones(len(mu), bool)
+        for term in terms:
+            seen, nu = mu * term.modulus(-1) * alternating, mu * (1 + term.w) * newest
+            stable &= (seen * (1 - 4 / (12 - nu)) < 4).all(axis=(0, 1))
+        return mu[stable.cumprod() > 0].max()
+
+    def stretched(weight):
+        return across / (1 + weight * kd) ** 2 + 1 - across
+
+    assert limit(stretched(theta - 1 / 2), stretched(theta)) == approx(in_layer, abs=0.06)
+    masses = 1 + 2 * beta * kd, 1 + kd / 2
+    assert limit(1 / masses[0], 1 / masses[1]) == approx(on_boundary, abs=0.06)
+
+
 def test_smaller_auxiliary_decays_lose_the_limit(monkeypatch):
     def root():
         return largest_root("Numerov", one_term(formulas.fourth_order, -0.999 * 2.7, 2.7), 12)
@@ -126,7 +152,7 @@ def test_modulus_of_the_fastest_mode(x):
         (dgv.Explicit(order=2), False, 4),
         (dgv.Explicit(order=4), False, 12),
         (dgv.Explicit(order=2), True, 4),
-        (dgv.Explicit(order=4), True, 6),
+        (dgv.Explicit(order=4), True, 12),
         (dgv.Implicit(order=4), True, 12),
     ],
 )
@@ -238,6 +264,24 @@ def test_gregory_rule_is_exact_for_a_cubic(steps):
 def test_profile_returns_the_reflection():
     twice = 2 * quad(formulas.profile, 0.7, 1, args=(0.3, 1e-5))[0]
     assert np.exp(-twice) == approx(1e-5)
+
+
+def test_forward_rule_has_the_filters_stretching():
+    k, z = 0.1, 1.3 * np.exp(0.4j)
+    box = formulas.Box(3, 1, 1)
+    d = np.random.default_rng(0).uniform(1, 9, box.x.shape)
+    dynamics = formulas.Dynamics(box, k, None, None, None, d, theta=1)
+    integration = k * z / (z - 1)
+    s = 1 + d * integration
+
+    for n in range(150):
+        filtered = dynamics.stretch(z**n * np.ones_like(d), push=True)
+    assert filtered / z**n == approx(s.prod(axis=0) / s**2)
+
+    second_difference = z - 2 + 1 / z
+    left = second_difference * box.M + (z - 1) * dynamics.of_layer
+    left += k**2 * (dynamics.C2 + (integration + k) * dynamics.C3)
+    assert left.diagonal() == approx(second_difference * s.prod(axis=0) * box.weights)
 
 
 def test_filter_and_damping_have_the_same_stretching():

@@ -75,15 +75,15 @@ def compare(name, kernel, *, dim=1, boundary=None, history="auto", stepper=None)
     """Run both, from data that are polynomials in x, and return the solver's stats."""
     cells = 3 if dim == 1 else 2
     msh = unit_box(dim, cells)
-    box = formulas.Box(dim, cells, DEGREE, absorbing=boundary == "absorbing")
+    box = formulas.Box(dim, cells, DEGREE, absorbing=boundary in ("absorbing", "both"))
     B, reference_history = kernel(name)
     x = ufl.SpatialCoordinate(msh)[0]
 
     bcs = [dgv.Dirichlet(lambda x: np.isclose(x[0], 0), lambda t: 1 + ufl.sin(7 * t))]
     d = 0 * box.x
-    if boundary == "absorbing":
+    if boundary in ("absorbing", "both"):
         bcs.append(dgv.Absorbing(lambda x: np.isclose(x[0], 1)))
-    if boundary == "pml":
+    if boundary in ("pml", "both"):
         bcs.append(dgv.PML(WIDTH, ["xmax", "ymax", "zmax"][:dim], REFLECTION))
         d = formulas.profile(box.x, WIDTH, REFLECTION)
     problem = dgv.Problem(
@@ -96,6 +96,7 @@ def compare(name, kernel, *, dim=1, boundary=None, history="auto", stepper=None)
         f=lambda t: 30 * np.cos(11 * t) * box.x[0],
         g=lambda t: 1 + np.sin(7 * t),
         d=d,
+        **({"theta": 1, "beta": 1 / 12} if name == "Numerov" else {}),
     )
 
     kind, order, own_stepper = METHODS[name]
@@ -109,7 +110,7 @@ def compare(name, kernel, *, dim=1, boundary=None, history="auto", stepper=None)
             assert value(solver.u) == pytest.approx(probe @ U, abs=1e-10)
             if V is not None:
                 assert value(solver.v) == pytest.approx(probe @ V, abs=1e-9)
-            if boundary != "pml":
+            if not d.any():
                 assert value(solver.sigma) == pytest.approx(probe @ Z[0], abs=1e-9)
         return solver.stats
 
@@ -145,3 +146,7 @@ def test_absorbing_boundary(name):
 @pytest.mark.parametrize("dim", [1, *(pytest.param(n, marks=pytest.mark.long) for n in (2, 3))])
 def test_pml(name, dim):
     compare(name, prony, dim=dim, boundary="pml")
+
+
+def test_pml_that_ends_in_an_absorbing_boundary():
+    compare("Numerov", prony, boundary="both")

@@ -39,6 +39,7 @@ IMPLIED_BY_FORMAT_1 = {
 
 _PML = "history.layer_fields"
 _DAMPING = "damping.fields"
+_EARLIER = "damping.earlier_fields"
 _STRAIN = "strain.fields"
 
 
@@ -57,6 +58,9 @@ def stored(dynamics: Dynamics, state: State) -> dict[str, Array]:
     if dynamics.damping.terms:
         arrays[_DAMPING] = np.zeros((1, len(state.u)))
         arrays[_DAMPING][0, dynamics.damping.index] = internal.damping.integral
+    if dynamics.damping.impedance is not None:
+        arrays[_EARLIER] = np.zeros((2, len(state.u)))
+        arrays[_EARLIER][:, dynamics.damping.index] = internal.damping.earlier
     if dynamics.stretching is not None and internal.pml is not None:
         width = dynamics.stretching.components * disc.space.size
         arrays[_PML] = np.zeros((len(internal.pml), width))
@@ -81,6 +85,8 @@ def restore(dynamics: Dynamics, state: State, step: int, arrays: dict[str, Array
         setattr(state, name, arrays[key].tolist())
     if dynamics.damping.terms:
         internal.damping.integral[:] = arrays[_DAMPING][0, dynamics.damping.index]
+    if dynamics.damping.impedance is not None:
+        internal.damping.earlier[:] = arrays[_EARLIER][:, dynamics.damping.index]
     if internal.pml is not None:
         internal.pml[:] = arrays[_PML][:, : internal.pml.shape[1]]
     if internal.strain is not None:

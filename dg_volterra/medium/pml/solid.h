@@ -4,7 +4,7 @@
 #include "medium/pml/stretching.h"
 
 #if STRETCHED_SOLID
-enum { HALF_RATE = CARRY }; /* A solid's table has k d/2 in that place. */
+enum { RATE = CARRY }; /* A solid's table has θ k d in that place. */
 enum { INTEGRALS = DIM - 1 };
 enum { LAYER_COMPONENTS = DIM * DIM + INTEGRALS * STRAINS };
 
@@ -17,6 +17,7 @@ enum { LAYER_COMPONENTS = DIM * DIM + INTEGRALS * STRAINS };
 static void stretch_gradient(const struct stretching *s, int64_t b, vec *variables, int commit,
                              vec g[DIM][DIM][DOFS])
 {
+    const real r = s->old_over_new;
     FOR(c, DIM) FOR(a, DIM) {
         const vec *gain = s->weights[b][0][GAIN][a];
         vec y[DOFS], values[POINTS], *x = g[c][a];
@@ -25,16 +26,16 @@ static void stretch_gradient(const struct stretching *s, int64_t b, vec *variabl
         to_points(y, values);
         FOR(p, POINTS) values[p] *= gain[p];
         from_points(values, y);
-        if (commit) FOR(i, DOFS) m[i] = 2 * (y[i] - x[i]) - m[i];
+        if (commit) FOR(i, DOFS) m[i] = (1 + r) * (y[i] - x[i]) - r * m[i];
         FOR(i, DOFS) x[i] = y[i];
     }
 }
 
 /* out = z times the s of every axis but a, given z's integrals at the points. */
-INLINE void times_other_axes(const vec half_rate[DIM][POINTS], int a, const vec *z,
+INLINE void times_other_axes(const vec rate[DIM][POINTS], int a, const vec *z,
                              vec integrals[INTEGRALS][POINTS], vec *out)
 {
-    const vec *e = half_rate[(a + 1) % DIM], *f = half_rate[(a + 2) % DIM];
+    const vec *e = rate[(a + 1) % DIM], *f = rate[(a + 2) % DIM];
     SCRATCH values[POINTS], added[DOFS];
     FOR(p, POINTS) {
         if (DIM == 2) values[p] = e[p] * integrals[0][p];
@@ -49,6 +50,7 @@ INLINE void times_other_axes(const vec half_rate[DIM][POINTS], int a, const vec 
 static void stretch_stress(const struct stretching *s, int64_t b, vec *variables, int commit,
                            vec z[DIM][DIM][DOFS])
 {
+    const real r = s->old_over_new;
     vec *m = variables ? variables + DIM * DIM * DOFS : NULL;
     FOR(a, DIM) FOR(c, a + 1) {
         SCRATCH integral[DOFS], integrals[INTEGRALS][POINTS];
@@ -58,14 +60,14 @@ static void stretch_stress(const struct stretching *s, int64_t b, vec *variables
                 FOR(i, DOFS) {
                     const vec integrand = integral[i];
                     integral[i] += m[i];
-                    if (commit) m[i] = integral[i] + integrand;
+                    if (commit) m[i] = integral[i] + r * integrand;
                 }
                 m += DOFS;
             }
             to_points(integral, integrals[n]);
         }
-        if (c < a) times_other_axes(s->weights[b][0][HALF_RATE], c, z[c][a], integrals, z[a][c]);
-        times_other_axes(s->weights[b][0][HALF_RATE], a, z[c][a], integrals, z[c][a]);
+        if (c < a) times_other_axes(s->weights[b][0][RATE], c, z[c][a], integrals, z[a][c]);
+        times_other_axes(s->weights[b][0][RATE], a, z[c][a], integrals, z[c][a]);
     }
 }
 

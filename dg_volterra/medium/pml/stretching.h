@@ -9,12 +9,14 @@ enum { GAIN, CARRY };
 struct stretching {
     const vec (*weights)[FILTERS][2][DIM][POINTS]; /* For each batch. */
     int64_t stride;                                /* From one filter's variables to the next's. */
+    real old_over_new;                             /* The damping rule's (1 − θ)/θ. */
 };
 
 #if STRETCHED
 /* Stretch the gradient q of batch b. With `commit`, that batch's variables take it in. */
 static void stretch(const struct stretching *s, int64_t b, vec *variables, int commit, vec q[DIM][DOFS])
 {
+    const real r = s->old_over_new;
     FOR(filter, FILTERS) FOR(a, DIM) {
         const vec *gain = s->weights[b][filter][GAIN][a], *carry = s->weights[b][filter][CARRY][a];
         vec y[DOFS], *x = q[a], *m = variables + filter * s->stride + a * DOFS;
@@ -28,7 +30,7 @@ static void stretch(const struct stretching *s, int64_t b, vec *variables, int c
         from_points(new, y);
 #endif
         FOR(i, DOFS) {
-            if (commit) m[i] = 2 * (y[i] - x[i]) - m[i];
+            if (commit) m[i] = (1 + r) * (y[i] - x[i]) - r * m[i];
             x[i] = y[i];
         }
     }

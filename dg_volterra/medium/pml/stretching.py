@@ -4,22 +4,23 @@ import numpy as np
 
 from ...base.arrays import Array, aligned_zeros
 from ...base.parallel import everywhere
-from ...native.structs import INTEGER, POINTER, address, declare
+from ...native.structs import INTEGER, POINTER, SCALAR, address, declare
 from ...symbolic.scalars import ZERO, scalars
 from ...symbolic.separation import filled, separate
 from ..coefficient import Coefficient
+from ..damping_rule import DampingRule
 from ..medium import Medium
 
-STRETCHING = declare("stretching", weights=POINTER, stride=INTEGER)
+STRETCHING = declare("stretching", weights=POINTER, stride=INTEGER, old_over_new=SCALAR)
 
 
 class Stretching:
     """Multiplies component i of the gradient by s_j s_k / s_i, where s_i = 1 + d_i ∫.
 
     That takes a filter for s_j / s_i and, in 3D, a second one for s_k. A filter from x to y,
-    y + a ∫y = x + b ∫x, has one variable m. By the trapezoidal rule
+    y + a ∫y = x + b ∫x, has one variable m. With the rule's r = (1 − θ)/θ,
 
-        y = gain · x + carry · m,    and then    m ← 2 (y − x) − m.
+        y = gain · x + carry · m,    and then    m ← (1 + r) (y − x) − r m.
 
     The variables are rows, one for each filter, of fields on the layer's cells alone. Making one
     is collective.
@@ -32,24 +33,27 @@ class Stretching:
         structs: For each of the layer's groups, what `stretching.h` reads.
     """
 
-    def __init__(self, medium: Medium, dt: float) -> None:
+    def __init__(self, medium: Medium, dt: float, rule: DampingRule) -> None:
         _require_diagonal(medium)
         self.space = medium.space.in_pml()
         self.components = self.space.dim
         self.symmetric = True
         self._filters = max(1, self.space.dim - 1)
         self._size = self.space.dim * self.space.size
+        self._old_over_new = r = rule.old_over_new
         self.gain = []
         self._weights = []
         for group, d in zip(medium.space.groups, medium.pml_rates, strict=True):
-            gains, carries = _filter_weights(d, dt)
+            gains, carries = _filter_weights(d, rule.theta * dt)
             self.gain.append(gains.prod(axis=0))
             if group in self.space.groups:
                 # The packed axes: batch, filter, gain or carry, component, point, lane.
                 by_cell = np.array([gains, carries]).transpose(2, 1, 0, 4, 3)
                 self._weights.append(group.pack(by_cell))
         stride = self._size // self.space.lanes
-        self.structs = [STRETCHING(weights=address(w), stride=stride) for w in self._weights]
+        self.structs = [
+            STRETCHING(weights=address(w), stride=stride, old_over_new=r) for w in self._weights
+        ]
 
     def new_variables(self) -> Array:
         """The variables at rest."""
@@ -70,7 +74,7 @@ class Stretching:
 
     def _filter(self, variables: Array, field: Array, commit: bool) -> None:
         """Pass a field through the filters, in place. `stretching.h` does the same in the sweep."""
-        dim = self.space.dim
+        dim, r = self.space.dim, self._old_over_new
         for group, weights in zip(self.space.groups, self._weights, strict=True):
             x = group.view(field, dim)
             to_points = group.reference.to_points
@@ -81,14 +85,14 @@ class Stretching:
                 else:
                     y = to_points.T @ (gain * (to_points @ x) + carry * (to_points @ m))
                 if commit:
-                    m[:] = 2 * (y - x) - m
+                    m[:] = (1 + r) * (y - x) - r * m
                 x[:] = y
 
 
-def _filter_weights(d: Array, dt: float) -> tuple[Array, Array]:
+def _filter_weights(d: Array, new_weight: float) -> tuple[Array, Array]:
     """Each filter's gain and carry, on a first axis, for rates d of shape (..., dim)."""
     dim = d.shape[-1]
-    s_i = 1 + dt / 2 * d  # What the trapezoidal rule makes of s_i, on the newest value.
+    s_i = 1 + new_weight * d  # What the rule for ∫ makes of s_i, on the newest value.
     s_j, s_k = np.roll(s_i, 1, axis=-1), np.roll(s_i, 2, axis=-1)
     one = np.ones_like(s_i)
     numerators = {1: [one], 2: [s_j], 3: [s_j, s_k]}[dim]
