@@ -82,7 +82,7 @@ def long_runs():
 @pytest.mark.serial
 @pytest.mark.parametrize(("cell", "n", "B", "method", "steps"), list(long_runs()), ids=name_of)
 def test_nothing_grows_after_the_pulse_has_left(cell, n, B, method, steps):
-    """Every method takes the step that the explicit one of its order would pick."""
+    """Each takes the explicit step of its order; `Implicit(order=4)` for k² λ <= 6."""
     msh = shuffled(cell, n, bend=0.03)
     square = sum((x - 0.5) ** 2 for x in ufl.SpatialCoordinate(msh))
     width = 0.12 if cell == "hexahedron" else 0.08
@@ -90,7 +90,7 @@ def test_nothing_grows_after_the_pulse_has_left(cell, n, B, method, steps):
     layer = dgv.PML(0.3, reflection=1e-6 if cell == "interval" and steps < 30_000 else None)
     problem = dgv.Problem(msh, B=B, u0=ufl.exp(-square / width**2), bcs=[layer])
     with dgv.Solver(problem, degree=2, method=dgv.Explicit(method.order)) as solver:
-        dt = solver.dt
+        dt = solver.dt / (np.sqrt(2) if method.is_implicit and method.order == 4 else 1)
     with dgv.Solver(problem, degree=2, dt=dt, method=method) as solver:
         sizes = []
         for _ in range(10):

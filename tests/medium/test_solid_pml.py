@@ -138,9 +138,12 @@ def test_the_full_history_gives_what_the_fused_one_does(cell, method):
 @pytest.mark.long
 @pytest.mark.parametrize("cell", ["triangle", "quadrilateral", "hexahedron"])
 def test_all_methods_tend_to_one_solution(cell):
+    """Outside the layer. Inside, the field depends on the method's rule for the integral."""
     problem = shot(cell, dgv.Prony(0.3, 0.1))
-    *others, explicit = (dgv.solve(problem, degree=2, T=0.4, steps=160, method=m) for m in METHODS)
-    assert max(distance(other, explicit, ["u"]) for other in others) < 3e-3
+    points = np.random.default_rng(0).uniform(0.25, 0.75, (100, problem.mesh.topology.dim))
+    options = {"degree": 2, "T": 0.4, "steps": 160, "receivers": points}
+    *others, explicit = (dgv.solve(problem, method=m, **options).traces for m in METHODS)
+    assert max(np.abs(other - explicit).max() for other in others) < 3e-3 * np.abs(explicit).max()
 
 
 @pytest.mark.partition
