@@ -30,7 +30,7 @@ class Basin(NamedTuple):
 
 
 # The waves cross the tunnel, at x = 6,900, on their way into the basin.
-_SHOT_2D = 6, 0.9, (7100, -300), [(6900, -40), (6700, 0), (5500, 0), (5350, -60)]
+_SHOT_2D = 3, 1.2, (7100, -300), [(6900, -40), (6700, 0), (5500, 0), (5350, -60)]
 _SHOT_3D = 0.8, 4, (3100, 2900, -900), [(3000, 3000, 0), (1800, 2500, 0), (4900, 4900, 0)]
 BASINS = {
     "tri": Basin(4, *_SHOT_2D, target=15),
@@ -75,7 +75,7 @@ def square(n: int, local: bool, refinements: int = 0) -> Result:
     Each refinement halves the cells near one corner, so that one rank owns all the small ones.
     """
     import numpy as np
-    from workloads import PRONY, box, gaussian, _timed
+    from workloads import PRONY, _timed, box, gaussian
 
     import dg_volterra as dgv
 

@@ -222,7 +222,7 @@ class Simulation:
             grid = _time_grid(dt, self._T)
             options = MemoryOptions(method.history == "full", method.tolerance, fits)
             kind = method.stepper_class
-            damping_rule = kind.damping_rule(medium.defaults)
+            damping_rule = kind.damping_rule(medium, dt / limit)
             dynamics = Dynamics(operator, kind.RULE(grid), options, damping_rule)
             require_room_for_run(problem, method, dynamics, self._recording, receivers)
             if levels:
@@ -242,14 +242,14 @@ class Simulation:
         self._material_problem = problem
 
     def _levels_of(self, operator: Operator) -> Levels | None:
-        method, medium = self.method, operator.medium
+        method = self.method
         if not method.local:
             return None
         if not isinstance(operator, MatrixFree):
             raise NotImplementedError(
-                f"local steps need the matrix-free routine, but {why_unsupported(medium)}"
+                f"local steps need the matrix-free routine, but {why_unsupported(operator.medium)}"
             )
-        return Levels(operator, method.order, method.stepper_class.bound(medium), self._plan)
+        return Levels(operator, method.order, method.stepper_class.bound, self._plan)
 
     def _checked_step(self, medium: Medium, dt: float | None, limit: float) -> float:
         """The step that is given, or else a safe one."""

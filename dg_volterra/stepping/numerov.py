@@ -6,17 +6,26 @@ in which a*, of the predictor U*, stands for aⁿ⁺¹. `docs/theory/start.md` d
 """
 
 import abc
+import math
 from typing import ClassVar, override
 
+import numpy as np
+
 from ..base.arrays import Array
+from ..base.parallel import everywhere
 from ..dynamics import RightSide, known_of
 from ..medium.damping_rule import CENTRED, FORWARD, DampingRule
-from ..medium.defaults import Defaults
 from ..medium.medium import Medium
 from ..medium.memory import CubicRule
+from ..mesh import geometry
 from ..native.updates import Update, carry_out
 from ..shot.load import Load
+from ..space.space import Group
+from .local.eigenvalues import cell_eigenvalues
 from .second_difference import SecondDifference, SecondDifferenceState
+
+_THINNEST = 2.2
+"""A cell is thin if its diameter times |J⁻¹| passes this times the dimension: about 4 to 1."""
 
 
 def damping_meets_memory(medium: Medium) -> bool:
@@ -26,6 +35,32 @@ def damping_meets_memory(medium: Medium) -> bool:
     """
     disc = medium.disc
     return bool(disc.pml) or (disc.boundary.absorbs and medium.given.has_memory)
+
+
+def _share_of_thin_cells(medium: Medium, threshold: float) -> float:
+    """About the largest eigenvalue of a PML's thin cells, over the mesh's. Collective.
+
+    The layer hardly damps their fast modes, and past `DAMPED_LIMIT` those can grow slowly. Cells
+    above the `threshold` take local steps.
+    """
+    disc, space = medium.disc, medium.space
+    if not disc.pml:
+        return 0
+
+    def inverse_widths(group: Group) -> Array:
+        det, adjugate = group.metric(geometry.centre(space.mesh))
+        return np.linalg.norm(adjugate[:, 0], axis=(1, 2)) / det[:, 0]
+
+    thinness = geometry.diameters(space.mesh) * space.by_cell(inverse_widths)
+    is_thin = disc.pml.cells & (thinness > _THINNEST * space.dim)
+    if everywhere(space.comm, not is_thin.any()):
+        return 0
+    eigenvalues = cell_eigenvalues(medium)
+    of_thin, of_all = (
+        space.comm.allreduce(values.max(initial=0), max)
+        for values in (eigenvalues[is_thin], eigenvalues)
+    )
+    return min(1, of_thin / min(of_all, threshold))
 
 
 class FourthOrder(SecondDifference):
@@ -159,17 +194,24 @@ class Numerov(FourthOrder):
 
     @classmethod
     @override
-    def damping_rule(cls, defaults: Defaults) -> DampingRule:
-        return FORWARD if defaults.forward_damping else CENTRED
+    def damping_rule(cls, medium: Medium, share: float) -> DampingRule:
+        if not medium.defaults.forward_damping:
+            return CENTRED
+        # With the trapezoidal rule, what a PML reflects depends less on the step.
+        is_long = cls.bound(medium) * share**2 > 1.001 * cls.DAMPED_LIMIT
+        return FORWARD if is_long else FORWARD._replace(theta=CENTRED.theta)
 
     @classmethod
     @override
-    def bound(cls, medium: Medium) -> float:
+    def bound(cls, medium: Medium, threshold: float = math.inf) -> float:
         if not medium.defaults.forward_damping and damping_meets_memory(medium):
             return cls.DAMPED_LIMIT
+        bound = cls.LIMIT
         if medium.disc.boundary.absorbs and medium.given.has_memory:
-            return cls.ABSORBING_LIMIT
-        return cls.LIMIT
+            bound = cls.ABSORBING_LIMIT
+        return cls.DAMPED_LIMIT / max(
+            _share_of_thin_cells(medium, threshold), cls.DAMPED_LIMIT / bound
+        )
 
     @override
     def correct(self, state: SecondDifferenceState, right: RightSide) -> None:

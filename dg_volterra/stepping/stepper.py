@@ -11,7 +11,6 @@ from ..base.arrays import Array
 from ..base.linear import PetscOptions
 from ..dynamics import Dynamics, RightSide, State
 from ..medium.damping_rule import CENTRED, DampingRule
-from ..medium.defaults import Defaults
 from ..medium.medium import Medium
 from ..medium.memory import MemoryRule
 from ..medium.memory.options import TOLERANCE
@@ -84,13 +83,13 @@ class Stepper[S: State](abc.ABC):
         return None
 
     @classmethod
-    def damping_rule(cls, defaults: Defaults) -> DampingRule:
-        """How it takes a PML and an absorbing boundary in time."""
+    def damping_rule(cls, medium: Medium, share: float) -> DampingRule:
+        """How it takes a PML and an absorbing boundary, at a step of this share of its limit."""
         return CENTRED
 
     @classmethod
-    def bound(cls, medium: Medium) -> float:
-        """The largest stable k² λ in a medium."""
+    def bound(cls, medium: Medium, threshold: float = math.inf) -> float:
+        """The largest stable k² λ in a medium, whose cells above a `threshold` take local steps."""
         return cls.LIMIT
 
     @classmethod

@@ -3,6 +3,7 @@
 import layered
 import numpy as np
 import pytest
+import ufl
 from common import COMM, METHODS, box, distance, name_of
 from dolfinx import fem, mesh
 from scipy.interpolate import CubicSpline
@@ -138,12 +139,9 @@ def test_the_full_history_gives_what_the_fused_one_does(cell, method):
 @pytest.mark.long
 @pytest.mark.parametrize("cell", ["triangle", "quadrilateral", "hexahedron"])
 def test_all_methods_tend_to_one_solution(cell):
-    """Outside the layer. Inside, the field depends on the method's rule for the integral."""
     problem = shot(cell, dgv.Prony(0.3, 0.1))
-    points = np.random.default_rng(0).uniform(0.25, 0.75, (100, problem.mesh.topology.dim))
-    options = {"degree": 2, "T": 0.4, "steps": 160, "receivers": points}
-    *others, explicit = (dgv.solve(problem, method=m, **options).traces for m in METHODS)
-    assert max(np.abs(other - explicit).max() for other in others) < 3e-3 * np.abs(explicit).max()
+    *others, explicit = (dgv.solve(problem, degree=2, T=0.4, steps=160, method=m) for m in METHODS)
+    assert max(distance(other, explicit, ["u"]) for other in others) < 3e-3
 
 
 @pytest.mark.partition
@@ -254,3 +252,22 @@ def test_backward_waves_grow_unless_the_layer_damps_across(kind):
 
     assert growth(0) > 100
     assert growth(None) < 1
+
+
+@pytest.mark.long
+@pytest.mark.serial
+def test_a_thin_row_that_crosses_the_layer_does_not_grow():
+    """At the step that square cells would allow, it gains a factor of 8 in 4,000 steps."""
+    msh = box("quadrilateral", 12)
+    x = msh.geometry.x
+    x[:, 1] = (x[:, 1] - 7 / 96 * (x[:, 1] > 0.51)) * 96 / 89
+    y = ufl.SpatialCoordinate(msh)
+    u0 = ufl.as_vector([ufl.sin(1e4 * y[0] * y[1]), ufl.cos(2e4 * y[0] * y[1])])
+    problem = dgv.Problem(msh, A=dgv.Isotropic(2, 1), u0=u0, bcs=[dgv.PML(0.25)])
+    with dgv.Solver(problem, degree=2, method=dgv.Explicit()) as solver:
+        energies = []
+        for _ in range(2):
+            for _ in range(10_000):
+                solver.step()
+            energies.append(solver.energy())
+    assert energies[1] < energies[0]

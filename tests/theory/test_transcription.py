@@ -9,6 +9,7 @@ import ufl
 from dolfinx import geometry, mesh
 
 import dg_volterra as dgv
+from dg_volterra.stepping.numerov import Numerov
 
 pytestmark = pytest.mark.serial
 
@@ -71,7 +72,7 @@ def value(function):
     return function.eval(point, cell).ravel()[0]
 
 
-def compare(name, kernel, *, dim=1, boundary=None, history="auto", stepper=None):
+def compare(name, kernel, *, dim=1, boundary=None, history="auto", stepper=None, theta=1 / 2):
     """Run both, from data that are polynomials in x, and return the solver's stats."""
     cells = 3 if dim == 1 else 2
     msh = unit_box(dim, cells)
@@ -96,7 +97,7 @@ def compare(name, kernel, *, dim=1, boundary=None, history="auto", stepper=None)
         f=lambda t: 30 * np.cos(11 * t) * box.x[0],
         g=lambda t: 1 + np.sin(7 * t),
         d=d,
-        **({"theta": 1, "beta": 1 / 12} if name == "Numerov" else {}),
+        **({"theta": theta, "beta": 1 / 12} if name == "Numerov" else {}),
     )
 
     kind, order, own_stepper = METHODS[name]
@@ -146,6 +147,15 @@ def test_absorbing_boundary(name):
 @pytest.mark.parametrize("dim", [1, *(pytest.param(n, marks=pytest.mark.long) for n in (2, 3))])
 def test_pml(name, dim):
     compare(name, prony, dim=dim, boundary="pml")
+
+
+@pytest.mark.parametrize(
+    ("dim", "boundary"),
+    [(1, "pml"), (1, "both"), *(pytest.param(n, "pml", marks=pytest.mark.long) for n in (2, 3))],
+)
+def test_pml_with_the_rule_of_long_steps(dim, boundary, monkeypatch):
+    monkeypatch.setattr(Numerov, "DAMPED_LIMIT", 1e-9)  # Then any step is long.
+    compare("Numerov", prony, dim=dim, boundary=boundary, theta=1)
 
 
 def test_pml_that_ends_in_an_absorbing_boundary():

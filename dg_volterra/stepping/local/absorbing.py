@@ -20,6 +20,7 @@ class Absorption:
 
     Attributes:
         index: The places in a field of the nest's damped unknowns.
+        rows: Their places among all the damped ones.
         difference: The D there that goes with the next acceleration. The stepper sets it.
     """
 
@@ -43,7 +44,7 @@ class Absorption:
         )
         self.difference = np.zeros(len(self.index))
 
-        rows = np.searchsorted(damping.index, self.index)
+        self.rows = rows = np.searchsorted(damping.index, self.index)
         mass, correction = (m[rows][:, rows] for m in (damping.mass, damping.mass_correction))
         self._loss = block_inverse((mass + correction).tocsr()) @ correction  # 1 − W
         self._gain = block_inverse(mass.tocsr()) @ correction  # W⁻¹ − 1

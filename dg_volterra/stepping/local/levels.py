@@ -1,6 +1,6 @@
 """All the levels of a run: which they are, how long a step they allow, and their filter Φ."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from ...base import log
 from ...base.arrays import Array
 from ...base.parallel import everywhere
 from ...medium.damping import DampingMatrices
+from ...medium.medium import Medium
 from ...native.updates import Update
 from ...operators.matrix_free import MatrixFree
 from ...space.discretisation import Discretisation
@@ -41,8 +42,14 @@ class Levels:
         counts: Likewise: for each level, its cells, and its products for one on all cells.
     """
 
-    def __init__(self, operator: MatrixFree, order: int, bound: float, plan: Plan | None) -> None:
-        """`bound` is the method's on k² λ. A run that resumes has its `plan`."""
+    def __init__(
+        self,
+        operator: MatrixFree,
+        order: int,
+        bound_for: Callable[[Medium, float], float],
+        plan: Plan | None,
+    ) -> None:
+        """`bound_for` is the stepper's `bound`. A run that resumes has its `plan`."""
         self._disc = disc = operator.medium.disc
         self._order = order
         self._is_resumed = plan is not None
@@ -63,6 +70,7 @@ class Levels:
                 home = Seats.at_home(disc.space, disc.components)
                 self._nests[absorbs] = Level(operator, own_depth, home)
 
+        bound = bound_for(operator.medium, min(self._thresholds, default=np.inf))
         self._polynomials: list[list[Polynomial | None]] = []
         if plan is not None:
             self.limit = plan["limit"]

@@ -58,10 +58,11 @@ class AbsorbingState(SecondDifferenceState):
     """The state of `AbsorbingNumerov`.
 
     Attributes:
-        earlier_difference: Dⁿ⁻¹ at the levels' damped unknowns, and zero elsewhere.
+        damped_differences: The D that went with aⁿ, and that with aⁿ⁻¹, at the levels' damped
+            unknowns. Each includes the third difference of the forward rule.
     """
 
-    earlier_difference: Array
+    damped_differences: list[Array]
 
 
 class AbsorbingNumerov(_Absorbing, Numerov):
@@ -70,19 +71,25 @@ class AbsorbingNumerov(_Absorbing, Numerov):
     @override
     def start(self, u: Array, v: Array, load: Load) -> SecondDifferenceState:
         self.set_difference((self.dt, v))
-        earlier = self.zeros()
-        earlier[self.absorption.index] = self.absorption.difference
-        return AbsorbingState(**super().start(u, v, load).members(), earlier_difference=earlier)
+        differences = [self.zeros(), self.zeros()]
+        differences[0][self.absorption.index] = self.absorption.difference
+        return AbsorbingState(**super().start(u, v, load).members(), damped_differences=differences)
 
     @override
     def correct(self, state: SecondDifferenceState, right: RightSide) -> None:
         assert isinstance(state, AbsorbingState)
-        self.set_difference((2, state.difference), (-1, state.earlier_difference))
-        at = self.absorption.index
-        state.earlier_difference[at] = state.difference[at]
+        last, before_last = state.damped_differences
+        self.set_difference((2, last), (-1, before_last))
         super().correct(state, right)
 
     @override
     def _predict(self, state: SecondDifferenceState, right: RightSide, *more: Update) -> None:
-        self.set_difference((1, state.difference))
+        assert isinstance(state, AbsorbingState)
+        absorption, beta = self.absorption, self.dynamics.damping.rule.beta
+        self.set_difference((1 - beta, state.difference))
+        if beta:
+            earlier, earliest = state.internal.damping.earlier[:, absorption.rows]
+            absorption.difference += beta * (2 * earlier - earliest)
+        state.damped_differences.reverse()
+        state.damped_differences[0][absorption.index] = absorption.difference
         super()._predict(state, right, *more)
