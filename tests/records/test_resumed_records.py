@@ -38,7 +38,7 @@ def test_the_ranks_and_the_sampling_may_change(name, shared_tmp):
 def test_fewer_records_may_be_asked_for_and_no_others():
     name = "records-Explicit4"
     fewer = solve(name, restart=FOLDERS[2] / f"{name}.ckpt", record="pressure")
-    assert_same_records(fewer, solve(name))
+    assert_same_records(fewer, solve(name, restart=FOLDERS[2] / f"{name}.ckpt"))
     with pytest.raises(ValueError, match=r"the past of \['u'\], and not that of \['v'\]"):
         solve("solid-Explicit4", restart=FOLDERS[2] / "solid-Explicit4.ckpt", record=["u", "v"])
 
