@@ -5,7 +5,6 @@
 
 import math
 import operator
-import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -23,7 +22,7 @@ from .base.abort import require_other_ranks
 from .base.arrays import Array
 from .base.linear import PetscOptions, checked_options
 from .base.parallel import everywhere
-from .base.progress import Bar as tqdm
+from .base.progress import Bar
 from .base.time_grid import TimeGrid
 from .io import checkpoints
 from .io.paths import PathLike, checked_path, prepare
@@ -47,13 +46,6 @@ _OVERFLOW_CHECK = 64
 """The steps between two checks that u is finite."""
 
 _MOST_STEPS = 10**15
-
-
-class _ProgressBar(tqdm):
-    """From Python 3.14 on, tqdm's own lock starts a helper process on each rank. This has none."""
-
-
-_ProgressBar.set_lock(threading.RLock())
 
 
 @dataclass(frozen=True)
@@ -167,6 +159,7 @@ class Solver(Results):
                 defaults=CURRENT if saved is None else saved.defaults,
                 fits=None if saved is None else saved.fits,
                 longest_step=longest_step,
+                plan=None if saved is None else saved.plan,
             )
             supervisor.adopt(simulation)
             self._grid = simulation.grid
@@ -332,7 +325,7 @@ class Solver(Results):
         if self._comm.rank > 0:
             hidden = True
         supervisor = self._supervisor
-        bar = _ProgressBar(total=last, initial=done, disable=hidden, unit="step", leave=False)
+        bar = Bar(total=last, initial=done, disable=hidden, unit="step", leave=False)
         with bar, supervisor.stepping:
             for _ in range(done, last):
                 # Only a callback can change the data between steps.

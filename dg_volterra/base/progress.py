@@ -1,7 +1,8 @@
 """A progress bar that costs nothing where it is not shown, as in a batch job."""
 
 import sys
-from typing import Any, ClassVar, Self
+import threading
+from typing import Any, Self
 
 from .lazy import tqdm
 
@@ -14,23 +15,16 @@ class Bar:
         options: As for tqdm.
     """
 
-    _lock: ClassVar[object] = None
-
     def __init__(self, *, disable: bool | None, **options: Any) -> None:
         self._shown = None
         if disable is None:
             disable = not (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
         if not disable:
-            # A class of its own keeps the lock from the bars of the user's program.
+            # From Python 3.14 on, tqdm's own lock starts a helper process. A class of its own
+            # keeps this one from the bars of the user's program.
             kind: Any = type("Shown", (tqdm.tqdm,), {})
-            if self._lock is not None:
-                kind.set_lock(self._lock)
+            kind.set_lock(threading.RLock())
             self._shown = kind(**options)
-
-    @classmethod
-    def set_lock(cls, lock: object) -> None:
-        """Give the bars of this class a lock, in place of tqdm's own."""
-        cls._lock = lock
 
     def __enter__(self) -> Self:
         return self

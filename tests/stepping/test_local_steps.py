@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 
 import dg_volterra as dgv
 from dg_volterra.base.record import Record
-from dg_volterra.stepping.local import balance, polynomials
+from dg_volterra.stepping.local import balance, polynomials, thresholds
 
 ORDERS = pytest.mark.parametrize("order", [2, 4])
 
@@ -234,7 +234,7 @@ def test_each_level_is_shared_out_by_work(monkeypatch):
 @pytest.mark.parametrize("absorbs", [False, True])
 @ORDERS
 @pytest.mark.quick_cases("4-True")
-def test_a_run_resumes(order, absorbs, shared_tmp):
+def test_a_run_resumes(order, absorbs, shared_tmp, monkeypatch):
     def run(**options):
         msh = graded_line(at=0)
         bcs = [dgv.Absorbing()] if absorbs else []
@@ -243,6 +243,7 @@ def test_a_run_resumes(order, absorbs, shared_tmp):
 
     whole = run(T=1, steps=100, method=local(order))
     run(T=0.4, steps=40, method=local(order), output=dgv.Checkpoint(shared_tmp / "state"))
+    monkeypatch.setattr(thresholds, "_CALL", 1e6)  # A release that would plan other levels.
     resumed = run(T=1, method=local(order), restart=shared_tmp / "state")
     assert whole.stats["levels"] == resumed.stats["levels"] != []
     assert misfit(resumed.traces, whole.traces) < 1e-12
