@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from .base.arrays import Array
+from .base.arrays import REAL, Array
 from .base.linear import PetscOptions
 from .base.parallel import together
 from .base.time_grid import TimeGrid
@@ -98,16 +98,21 @@ class Simulation:
         self._T = T
         self._plan = plan
         self._longest_step = longest_step
-        comm = problem.mesh.comm
+        comm, dtype = problem.mesh.comm, np.dtype(method.dtype)
         with together(comm):
-            updates.routine()
+            for precision in (REAL, dtype):  # Boundary values are always doubles.
+                updates.routine(precision)
 
         degrees = cell_degrees(problem.mesh, degree)
         require_room_for_fields(problem, degrees, method)
-        self.disc = Discretisation(problem, degrees, lanes_for(comm, method.system))
+        self.disc = Discretisation(problem, degrees, lanes_for(comm, method.system, dtype), dtype)
         medium = Medium(self.disc, problem, flux, defaults)
         mass_factor = None if dt is None else method.mass_factor(dt)
         self.path = choose_path(medium, method.system, mass_factor, options)
+        if self.path != "matrix-free" and (method.local or dtype != REAL):
+            raise NotImplementedError(
+                f"{method.name} needs the matrix-free routine, but {why_unsupported(medium)}"
+            )
         self.layout = Layout(self.disc) if self.path == "matrix-free" else None
         if self.layout is None and self.disc.space.lanes > 1:
             self.disc = self.disc.with_lanes(1)
@@ -245,10 +250,7 @@ class Simulation:
         method = self.method
         if not method.local:
             return None
-        if not isinstance(operator, MatrixFree):
-            raise NotImplementedError(
-                f"local steps need the matrix-free routine, but {why_unsupported(operator.medium)}"
-            )
+        assert isinstance(operator, MatrixFree)
         return Levels(operator, method.order, method.stepper_class.bound, self._plan)
 
     def _checked_step(self, medium: Medium, dt: float | None, limit: float) -> float:

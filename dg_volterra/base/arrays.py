@@ -8,12 +8,14 @@ import numpy as np
 import numpy.typing as npt
 
 type Array = npt.NDArray[Any]
+type Precision = np.dtype[Any]
+"""The scalar type of a run's fields and tables. The C routines know it as `real`."""
 
 REAL = np.dtype(np.float64)
-"""The scalar type of every field. The C routines know it as `real`."""
+"""The default one. Geometry, coefficients, weights and records are always found in it."""
 
-CACHE_LINE = 64 // REAL.itemsize
-"""The scalars in one cache line."""
+CACHE_LINE = 64
+"""Its bytes."""
 
 
 def unique_rows(rows: Array) -> tuple[Array, Array]:
@@ -51,9 +53,20 @@ def join(arrays: list[Array], dtype: npt.DTypeLike = REAL) -> Array:
     return np.concatenate([np.zeros(0, dtype), *flat]).astype(dtype, copy=False)
 
 
-def aligned_zeros(*shape: int) -> Array:
+def cache_lines(size: int, dtype: Precision) -> tuple[int, int]:
+    """How many cache lines so many scalars take, and how many scalars one holds."""
+    in_line = CACHE_LINE // dtype.itemsize
+    return math.ceil(size / in_line), in_line
+
+
+def dot(a: Array, b: Array) -> float:
+    """a·b in double precision, in which the squares of single ones neither overflow nor vanish."""
+    return float(a @ b if a.dtype == REAL else np.einsum("i,i->", a, b, dtype=REAL))
+
+
+def aligned_zeros(*shape: int, dtype: Precision = REAL) -> Array:
     """Zeros that start on a cache line, so that no SIMD load straddles two."""
     size = math.prod(shape)
-    spare = np.zeros(size + CACHE_LINE, REAL)
-    start = -(spare.ctypes.data // REAL.itemsize) % CACHE_LINE
+    spare = np.zeros(size + CACHE_LINE // dtype.itemsize, dtype)
+    start = -spare.ctypes.data % CACHE_LINE // dtype.itemsize
     return spare[start : start + size].reshape(shape)

@@ -15,34 +15,37 @@ from pathlib import Path
 
 import numpy as np
 
-from .arrays import REAL, Array
+from .arrays import REAL, Array, Precision
 from .cache import cache_folder, locked, unwritable
 
 _PACKAGE = Path(__file__).parents[1]
 _FLAGS = ["-std=gnu11", "-O2", "-ffp-contract=fast", "-fPIC", "-shared"]
 _CLANG_FLAGS = ["-mllvm", "-pragma-unroll-threshold=1000000"]
 """By default Clang leaves a loop over a large table rolled up, whatever the pragma says."""
-_C_TYPE = {"float64": "double", "float32": "float"}[REAL.name]
+_C_TYPES = {"float64": "double", "float32": "float"}
 
 
-def native_lanes() -> int:
+def native_lanes(dtype: Precision = REAL) -> int:
     """How many scalars one of this CPU's vector registers holds."""
     _, macros = _target()
     for macro, width in (("__AVX512F__", 64), ("__AVX__", 32)):
         if macro in macros:
-            return width // REAL.itemsize
-    return 16 // REAL.itemsize
+            return width // dtype.itemsize
+    return 16 // dtype.itemsize
 
 
-def build(source: Path, settings: Mapping[str, int | Array], assertions: str = "") -> ctypes.CDLL:
+def build(
+    source: Path, settings: Mapping[str, int | Array], assertions: str = "", dtype: Precision = REAL
+) -> ctypes.CDLL:
     """Load a C file, compiling it unless the cache has it.
 
     Args:
         source: The file. It may include `settings.h`, and any header by its path in the package.
         settings: What `settings.h` defines beside `real`: integers as macros, arrays as tables.
         assertions: C that is compiled after the file.
+        dtype: What `real` is.
     """
-    return _build(source, _header(settings), assertions)
+    return _build(source, _header(settings, dtype), assertions)
 
 
 def _compiler() -> list[str]:
@@ -78,8 +81,8 @@ def _target() -> tuple[list[str], str]:
     raise RuntimeError(f"the C compiler failed: {shlex.join(command)}\n{probe.stderr}")
 
 
-def _header(settings: Mapping[str, int | Array]) -> str:
-    lines = ["#pragma once\n", f"typedef {_C_TYPE} real;\n"]
+def _header(settings: Mapping[str, int | Array], dtype: Precision) -> str:
+    lines = ["#pragma once\n", f"typedef {_C_TYPES[dtype.name]} real;\n"]
     for name, value in settings.items():
         if isinstance(value, np.ndarray):
             shape = "".join(f"[{n}]" for n in value.shape)

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .arrays import REAL, aligned_zeros
+from .arrays import aligned_zeros
 
 
 @dataclass(eq=False)
@@ -29,8 +29,8 @@ class Record:
 def _copied(value: Any) -> Any:
     if isinstance(value, list):
         return [_copied(item) for item in value]
-    if isinstance(value, np.ndarray) and value.dtype == REAL:
-        return _overwritten(aligned_zeros(*value.shape), value)
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        return _overwritten(aligned_zeros(*value.shape, dtype=value.dtype), value)
     if isinstance(value, np.ndarray | Record):
         return value.copy()
     return value

@@ -1,7 +1,7 @@
 /* The damping's share of a step on the second difference; `damping.py` has the formula. */
 #include <stdint.h>
 
-#include "settings.h"
+#include "native/denormals.h"
 
 /* In compressed rows. With no `starts` it is zero. */
 struct matrix {
@@ -22,7 +22,7 @@ struct damping {
     const int64_t *index; /* The damped unknowns' places in a field. */
     real *scratch;
     struct matrix on_change, on_mean, on_integral, on_boundary;
-    real theta, beta; /* The rule's. */
+    double theta, beta; /* The rule's. */
 };
 
 /* From U and its last three differences, find `previous` and `lagged`. With `advance`, they are a new
@@ -30,12 +30,13 @@ struct damping {
 void prepare(const struct damping *s, const real *u, const real *d, int64_t advance, const real *earlier,
              real *integral, real *previous, real *lagged)
 {
-    const real r = (1 - s->theta) / s->theta;
+    WITHOUT_DENORMALS;
+    const real theta = s->theta, beta = s->beta, r = (1 - theta) / theta;
     real *mean = s->scratch;
     for (int64_t i = 0; i < s->size; i++) {
         const int64_t at = s->index[i];
         previous[i] = u[at] - r * d[at];
-        mean[i] = u[at] - (1 - s->theta) * d[at];
+        mean[i] = u[at] - (1 - theta) * d[at];
         if (advance && s->on_integral.starts) integral[i] += mean[i];
     }
     if (s->on_mean.starts) for (int64_t i = 0; i < s->size; i++) {
@@ -43,10 +44,10 @@ void prepare(const struct damping *s, const real *u, const real *d, int64_t adva
         if (s->on_integral.starts) lagged[i] += row_times(&s->on_integral, i, integral);
     }
     if (!s->on_boundary.starts) return;
-    const real of_last = (1 - r) / 2 - s->beta, *earliest = earlier + s->size;
+    const real of_last = (1 - r) / 2 - beta, *earliest = earlier + s->size;
     real *rest = s->scratch;
     for (int64_t i = 0; i < s->size; i++)
-        rest[i] = of_last * d[s->index[i]] + s->beta * (2 * earlier[i] - earliest[i]);
+        rest[i] = of_last * d[s->index[i]] + beta * (2 * earlier[i] - earliest[i]);
     for (int64_t i = 0; i < s->size; i++)
         lagged[i] = (s->on_mean.starts ? lagged[i] : 0) + row_times(&s->on_boundary, i, rest);
 }
@@ -54,6 +55,7 @@ void prepare(const struct damping *s, const real *u, const real *d, int64_t adva
 /* Damp a new U that was found without the terms, and change `other`, if given, by as much. */
 void damp(const struct damping *s, const real *previous, const real *lagged, real *u, real *other)
 {
+    WITHOUT_DENORMALS;
     real *change = s->scratch;
     for (int64_t i = 0; i < s->size; i++) change[i] = u[s->index[i]] - previous[i];
     for (int64_t i = 0; i < s->size; i++) {

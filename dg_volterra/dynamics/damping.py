@@ -11,12 +11,13 @@ from __future__ import annotations
 
 import ctypes
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, Precision
 from ..base.lazy import sparse as sp
 from ..base.parallel import together
 from ..base.record import Record
@@ -57,11 +58,11 @@ class DampingState(Record):
     lagged: Array
 
     @classmethod
-    def at_rest(cls, matrices: DampingMatrices) -> Self:
+    def at_rest(cls, matrices: DampingMatrices, dtype: Precision) -> Self:
         """The arrays for these matrices, all zero."""
         size = len(matrices.index)
-        integral, previous, lagged = np.zeros((3, size))
-        earlier = np.zeros((2, 0 if matrices.impedance is None else size))
+        integral, previous, lagged = np.zeros((3, size), dtype)
+        earlier = np.zeros((2, 0 if matrices.impedance is None else size), dtype)
         return cls(integral, earlier, previous, lagged)
 
 
@@ -113,10 +114,11 @@ class CentralDamping:
 
     def __init__(self, matrices: DampingMatrices, space: Space) -> None:
         self.index = matrices.index
+        self._address = partial(address, dtype=space.dtype)
         if not matrices.terms:
             return
         with together(space.comm):
-            library = load(Path(__file__).with_suffix(".c"), [DAMPING])
+            library = load(Path(__file__).with_suffix(".c"), [DAMPING], space.dtype)
         struct = ctypes.POINTER(DAMPING)
         self._prepare = function(
             library, "prepare", struct, *[POINTER] * 2, INTEGER, *[POINTER] * 4
@@ -125,12 +127,12 @@ class CentralDamping:
 
         inverse = block_inverse((matrices.mass + matrices.mass_correction).tocsr())
         self._on_change = (inverse @ matrices.mass_correction).tocsr()
-        self._scratch = np.zeros(len(self.index))
+        self._scratch = np.zeros(len(self.index), space.dtype)
         self._kept_alive: list[Array] = []
         self._struct = DAMPING(
             size=len(self.index),
             index=address(self.index, np.int64),
-            scratch=address(self._scratch),
+            scratch=address(self._scratch, space.dtype),
             on_change=self._matrix_struct(self._on_change),
             theta=matrices.rule.theta,
             beta=matrices.rule.beta,
@@ -146,11 +148,12 @@ class CentralDamping:
     def _matrix_struct(self, matrix: sp.csr_array) -> ctypes.Structure:
         starts = matrix.indptr.astype(np.int64)
         columns = matrix.indices.astype(np.int32)
-        self._kept_alive += [starts, columns, matrix.data]
+        entries = matrix.data.astype(self._scratch.dtype, copy=False)
+        self._kept_alive += [starts, columns, entries]
         return MATRIX(
             starts=address(starts, np.int64),
             columns=address(columns, np.int32),
-            entries=address(matrix.data),
+            entries=self._address(entries),
         )
 
     def keep(self, state: DampingState, difference: Array, is_first: bool = False) -> None:
@@ -163,14 +166,15 @@ class CentralDamping:
     def prepare(self, state: DampingState, u: Array, difference: Array, advance: bool) -> None:
         """Take in Uⁿ and Uⁿ − Uⁿ⁻¹. With `advance`, also add their mean to the integral."""
         if len(self.index):
-            arrays = map(address, (state.earlier, state.integral, state.previous, state.lagged))
-            self._prepare(self._struct, address(u), address(difference), advance, *arrays)
+            fields = map(self._address, (u, difference))
+            own = map(self._address, (state.earlier, state.integral, state.previous, state.lagged))
+            self._prepare(self._struct, *fields, advance, *own)
 
     def damp(self, state: DampingState, new: Array, other: Array | None = None) -> None:
         """Damp a Uⁿ⁺¹ that was found without the terms, and change another field by as much."""
         if len(self.index):
-            inputs = address(state.previous), address(state.lagged)
-            self._damp(self._struct, *inputs, address(new), address(other))
+            inputs = self._address(state.previous), self._address(state.lagged)
+            self._damp(self._struct, *inputs, self._address(new), self._address(other))
 
     def apply_damped_inverse(self, field: Array) -> None:
         """Multiply a field by N⁻¹ M, which turns a product with M⁻¹ into one with N⁻¹."""

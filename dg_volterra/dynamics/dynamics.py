@@ -179,7 +179,7 @@ class Dynamics:
         return InternalVariables(
             memory=self.memory.new_states(),
             pml=None if self.stretching is None else self.stretching.new_variables(),
-            damping=DampingState.at_rest(self.damping),
+            damping=DampingState.at_rest(self.damping, self.disc.space.dtype),
             strain=self.zero_strain() if keeps_strain else None,
         )
 

@@ -152,7 +152,7 @@ class Coefficient:
 
     def __call__(self, q: Array, out: Array | None = None, add: bool = False) -> Array:
         """The L2 projection of its product with the vector field q, in `out` or added to it."""
-        out = aligned_zeros(len(q)) if out is None else out
+        out = aligned_zeros(len(q), dtype=q.dtype) if out is None else out
         components = self.space.components(q)
         for i, (group, values) in enumerate(self):
             given = group.view(q, components)

@@ -2,7 +2,7 @@
 #include <stdint.h>
 #include <string.h>
 
-#include "settings.h"
+#include "native/denormals.h"
 
 /* Every piece of work takes the arguments of the operator's passes, and uses those that it needs. */
 #define WORK(name, subject_type) \
@@ -17,6 +17,7 @@ struct instruction {
 
 WORK(run, const struct instruction)
 {
+    WITHOUT_DENORMALS;
     for (const struct instruction *next = subject + first; next < subject + last; next++)
         next->work(next->subject, next->fields, next->first, next->last, next->slot);
 }
@@ -35,7 +36,7 @@ struct move {
     const int32_t *from, *to;
     int64_t followers;
     real *follower[MAX_FOLLOWERS];
-    real factor[MAX_FOLLOWERS];
+    double factor[MAX_FOLLOWERS];
 };
 
 WORK(move, const struct move)
@@ -49,7 +50,7 @@ WORK(move, const struct move)
         const int32_t at = m.to[i];
         const real value = m.source[m.from[i]], change = value - m.target[at];
         m.target[at] = value;
-        for (int64_t j = 0; j < m.followers; j++) m.follower[j][at] += m.factor[j] * change;
+        for (int64_t j = 0; j < m.followers; j++) m.follower[j][at] += (real)m.factor[j] * change;
     }
 }
 

@@ -14,7 +14,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, Precision
 from .structs import INTEGER, POINTER, SCALAR, address, declare, function, load
 
 MAX_FOLLOWERS = 4
@@ -52,9 +52,9 @@ type Followers = Sequence[tuple[float, Array]]
 
 
 @cache
-def library() -> ctypes.CDLL:
+def library(dtype: Precision) -> ctypes.CDLL:
     """The compiled `program.c`."""
-    return load(Path(__file__).with_suffix(".c"), [INSTRUCTION, MOVE, PRODUCT])
+    return load(Path(__file__).with_suffix(".c"), [INSTRUCTION, MOVE, PRODUCT], dtype)
 
 
 class Move:
@@ -69,10 +69,10 @@ class Move:
     def bind(self, source: Array, target: Array, followers: Followers = ()) -> "Move":
         """Name the fields, which the caller keeps alive. Returns the move itself."""
         struct = self.struct
-        struct.source, struct.target = address(source), address(target)
+        struct.source, struct.target = address(source, target.dtype), address(target, source.dtype)
         struct.followers = len(followers)
         for i, (factor, field) in enumerate(followers):
-            struct.factor[i], struct.follower[i] = factor, address(field)
+            struct.factor[i], struct.follower[i] = factor, address(field, source.dtype)
         return self
 
 
@@ -94,25 +94,28 @@ class Product:
 
     def struct(self, source: Array, target: Array) -> ctypes.Structure:
         """The `struct product` for two fields."""
+        dtype = source.dtype
+        self._entries = self._entries.astype(dtype, copy=False)
         return PRODUCT(
-            source=address(source),
-            target=address(target),
+            source=address(source, dtype),
+            target=address(target, dtype),
             to=address(self.places, np.int32),
             starts=address(self._starts, np.int64),
             columns=address(self._columns, np.int32),
-            entries=address(self._entries),
+            entries=address(self._entries, dtype),
         )
 
 
 class Program:
     """Its methods append to it, and calling it runs it. It keeps alive the structs that it gets."""
 
-    def __init__(self) -> None:
+    def __init__(self, dtype: Precision) -> None:
+        self._dtype = dtype
         self._stages: list[Callable[[], object]] = []
         self._open: list[tuple[int, ...]] = []
         self._kept_alive: list[Any] = []
         self._compiled: Any = None
-        self._run = function(library(), "run", POINTER, POINTER, *[INTEGER] * 3)
+        self._run = function(library(dtype), "run", POINTER, POINTER, *[INTEGER] * 3)
 
     def __call__(self) -> None:
         """Run it. It must have been `closed`."""
@@ -136,7 +139,7 @@ class Program:
 
     def clear(self, field: Array, start: int) -> None:
         """Set a field to zero from `start` on."""
-        self._append("clear", address(field), start, len(field))
+        self._append("clear", address(field, self._dtype), start, len(field))
 
     def move(self, move: Move) -> None:
         """A move, with the fields to which it is bound when the program runs."""
@@ -169,7 +172,7 @@ class Program:
 
     def _append(self, name: str, subject: int, first: int, last: int) -> None:
         if last > first:
-            work = ctypes.cast(library()[name], POINTER).value or 0
+            work = ctypes.cast(library(self._dtype)[name], POINTER).value or 0
             self._open.append((work, subject, 0, first, last, 0))
 
     def _add_stage(self, stage: Callable[[], object]) -> None:

@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import REAL, Array, aligned_zeros
+from ..base.arrays import REAL, Array, Precision, aligned_zeros
 from ..base.compiler import build
 
 type Struct = type[ctypes.Structure]
 
 POINTER = ctypes.c_void_p
 INTEGER = ctypes.c_int64
-SCALAR: Any = np.ctypeslib.as_ctypes_type(REAL)
+SCALAR = ctypes.c_double
+"""A single factor is a double in every precision."""
 
-_EXAMPLES = {POINTER: "(void *)0", INTEGER: "(long long)0", SCALAR: "(real)0"}
+_EXAMPLES = {POINTER: "(void *)0", INTEGER: "(long long)0", SCALAR: "(double)0"}
 _first_byte = ctypes.c_char.from_buffer
 
 
@@ -36,9 +37,11 @@ def _struct_type(name: str, members: tuple[tuple[str, Any], ...]) -> Struct:
     return type(name, (ctypes.Structure,), {"__slots__": (), "_fields_": members})
 
 
-def load(source: Path, structs: Iterable[Struct], **settings: int | Array) -> ctypes.CDLL:
+def load(
+    source: Path, structs: Iterable[Struct], dtype: Precision = REAL, /, **settings: int | Array
+) -> ctypes.CDLL:
     """Build a C file, which fails to compile unless its structs are as Python has declared them."""
-    return build(source, settings, "".join(map(_assertions, structs)))
+    return build(source, settings, "".join(map(_assertions, structs)), dtype)
 
 
 def function(library: ctypes.CDLL, name: str, *arguments: Any) -> Callable[..., None]:
@@ -51,8 +54,9 @@ def function(library: ctypes.CDLL, name: str, *arguments: Any) -> Callable[..., 
 
 def table_of(struct: Struct, count: int) -> Array:
     """An array of structs, all zero, that starts on a cache line. Index it by a member's name."""
-    scalars = ctypes.sizeof(struct) // REAL.itemsize
-    return aligned_zeros(count * scalars).view(_dtype(struct))
+    return aligned_zeros(count * ctypes.sizeof(struct), dtype=np.dtype(np.uint8)).view(
+        _dtype(struct)
+    )
 
 
 def address(array: Array | None, dtype: Any = REAL) -> int:

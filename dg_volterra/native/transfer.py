@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ..base.arrays import Array, aligned_zeros
+from ..base.arrays import Array, Precision, aligned_zeros
 from ..base.parallel import Route, lasting
 from .program import Followers, Move, Program
 
@@ -29,7 +29,9 @@ class Transfer:
         close: Frees the messages.
     """
 
-    def __init__(self, comm: MPI.Comm, ranks: Array, origins: Array, places: Array) -> None:
+    def __init__(
+        self, comm: MPI.Comm, ranks: Array, origins: Array, places: Array, dtype: Precision
+    ) -> None:
         self._comm = lasting(comm)
         # With a tag of its own, it cannot take a message that a broken-off run has left behind.
         self._tag = comm.allreduce(next(_made), max) % _TAGS
@@ -38,8 +40,8 @@ class Transfer:
         remote = np.flatnonzero(~is_own)
         remote = remote[np.argsort(ranks[remote], kind="stable")]
         route = Route(comm, ranks[remote])
-        self._at_source = _End(route.senders, route.send(origins[remote]))
-        self._at_target = _End(ranks[remote], places[remote])
+        self._at_source = _End(route.senders, route.send(origins[remote]), dtype)
+        self._at_target = _End(ranks[remote], places[remote], dtype)
         self._messages: dict[bool, list[MPI.Prequest]] = {}
         self.close = weakref.finalize(self, _free, self._messages)
 
@@ -106,9 +108,9 @@ def _free(messages: dict[bool, list[MPI.Prequest]]) -> None:
 class _End:
     """The entries of one array that meet other ranks, rank after rank, with a buffer for them."""
 
-    def __init__(self, ranks: Array, indices: Array) -> None:
+    def __init__(self, ranks: Array, indices: Array, dtype: Precision) -> None:
         self.indices = indices
-        self.buffer = aligned_zeros(len(indices))
+        self.buffer = aligned_zeros(len(indices), dtype=dtype)
         self._ranks, self._starts = np.unique(ranks, return_index=True)
 
     def messages(

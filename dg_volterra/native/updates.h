@@ -8,7 +8,7 @@ enum { MAX_TERMS = 10 };
 struct update {
     real *out; /* NULL ends a list of updates. */
     int64_t count;
-    real factors[MAX_TERMS];
+    double factors[MAX_TERMS];
     const real *fields[MAX_TERMS];
 };
 
@@ -17,7 +17,7 @@ INLINE void update_block(int n, const struct update *u, int64_t at)
 {
     for (; u->out; u++) {
         vec sum[8] = {0};
-        FOR(j, u->count) UNROLLED(i, n) sum[i] += u->factors[j] * ((const vec *)(u->fields[j] + at))[i];
+        FOR(j, u->count) UNROLLED(i, n) sum[i] += (real)u->factors[j] * ((const vec *)(u->fields[j] + at))[i];
         UNROLLED(i, n) ((vec *)(u->out + at))[i] = sum[i];
     }
 }
@@ -29,7 +29,7 @@ INLINE void update_range(const struct update *list, int64_t at, int64_t end)
     for (; at + LANES <= end; at += LANES) update_block(1, list, at);
     for (; at < end; at++) for (const struct update *u = list; u->out; u++) {
         real sum = 0;
-        FOR(j, u->count) sum += u->factors[j] * u->fields[j][at];
+        FOR(j, u->count) sum += (real)u->factors[j] * u->fields[j][at];
         u->out[at] = sum;
     }
 }

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 
-from ..base.arrays import REAL, Array
+from ..base.arrays import Array, Precision
 from ..base.compiler import native_lanes
 from .structs import INTEGER, POINTER, SCALAR, address, declare, function, load
 
@@ -32,17 +32,18 @@ class Update:
 
 def carry_out(*updates: Update) -> None:
     """Carry out the updates in order. All their fields have one size."""
-    routine()(encoded(updates), updates[0].out.size)
+    out = updates[0].out
+    routine(out.dtype)(encoded(updates, out.dtype), out.size)
 
 
 @cache
-def routine() -> Callable[[bytes, int], None]:
+def routine(dtype: Precision) -> Callable[[bytes, int], None]:
     """The compiled routine. Call this once before the time loop."""
-    library = load(Path(__file__).with_suffix(".c"), [UPDATE], LANES=native_lanes())
+    library = load(Path(__file__).with_suffix(".c"), [UPDATE], dtype, LANES=native_lanes(dtype))
     return function(library, "carry_out", ctypes.c_char_p, INTEGER)
 
 
-def encoded(updates: Sequence[Update]) -> bytes:
+def encoded(updates: Sequence[Update], dtype: Precision) -> bytes:
     """The list of `struct update` that C takes. The caller keeps the fields alive."""
     parts = []
     for update in updates:
@@ -54,18 +55,18 @@ def encoded(updates: Sequence[Update]) -> bytes:
             if field.size != size:
                 raise ValueError(f"an update of {size} numbers has a term of {field.size}")
             factors.append(factor)
-            fields.append(address(field))
+            fields.append(address(field, dtype))
         count = len(fields)
         if count > MAX_TERMS:
             raise ValueError(f"an update takes at most {MAX_TERMS} terms, got {count}")
-        parts.append(_PACKERS[count](address(update.out), count, *factors, *fields))
+        parts.append(_PACKERS[count](address(update.out, dtype), count, *factors, *fields))
     parts.append(_END)
     return b"".join(parts)
 
 
 def _packer(terms: int) -> Callable[..., bytes]:
     """What makes the bytes of an `UPDATE` from its members' values, faster than ctypes does."""
-    codes = {"out": "P", "count": "q", "factors": terms * REAL.char, "fields": terms * "P"}
+    codes = {"out": "P", "count": "q", "factors": terms * "d", "fields": terms * "P"}
     layout = ""
     for name, code in codes.items():
         gap = getattr(UPDATE, name).offset - struct.calcsize(layout)

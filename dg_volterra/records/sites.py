@@ -6,7 +6,7 @@ from typing import override
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import REAL, Array
 from ..mesh import geometry
 from ..mesh.locate import Located
 from ..mesh.reference import reference
@@ -33,6 +33,7 @@ class SiteSpace(Space):
         self.size = len(sites.cells)
         self.degrees = np.zeros(self.size, np.int64)
         self.lanes = 1
+        self.dtype = REAL
         self.groups = [_SiteGroup(space, sites)] if self.size else []
 
 

@@ -2,20 +2,20 @@
 #include "shot/probe.h"
 
 /* values += P field */
-void sample(const struct probe *p, const real *field, real *values)
+void sample(const struct probe *p, const real *field, double *values)
 {
     add_readings(FAST, p, field, values);
 }
 
 /* field += P^T values */
-void inject(const struct probe *p, const real *values, real *field)
+void inject(const struct probe *p, const double *values, real *field)
 {
-    const real *slow = p->factors;
+    const double *slow = p->factors;
     for (int64_t r = 0; r < p->readings; r++, slow += p->slow + FAST) {
-        const real *fast = slow + p->slow;
+        const double *fast = slow + p->slow;
         real *u = field + p->unknowns[r];
         for (int64_t i = 0; i < p->slow; i++) {
-            const real line = slow[i] * values[p->rows[r]];
+            const double line = slow[i] * values[p->rows[r]];
             for (int64_t j = 0; j < FAST; j++, u += LANES) *u += fast[j] * line;
         }
     }

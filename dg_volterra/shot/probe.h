@@ -8,18 +8,19 @@ struct probe {
     int64_t readings, slow;
     const int64_t *unknowns; /* For each reading, where its first unknown lies in a field. */
     const int64_t *rows;     /* For each reading, the value to which it adds. */
-    const real *factors;     /* For each reading, slow + n numbers. */
+    const double *factors;   /* For each reading, slow + n numbers. */
 };
 
 /* values += P field, where n is known at compile time. */
-INLINE void add_readings(int n, const struct probe *p, const real *field, real *values)
+INLINE void add_readings(int n, const struct probe *p, const real *field, double *values)
 {
-    const real *slow = p->factors;
+    const double *slow = p->factors;
     for (int64_t r = 0; r < p->readings; r++, slow += p->slow + n) {
-        const real *fast = slow + p->slow, *u = field + p->unknowns[r];
-        real total = 0;
+        const double *fast = slow + p->slow;
+        const real *u = field + p->unknowns[r];
+        double total = 0;
         for (int64_t i = 0; i < p->slow; i++, u += n * LANES) {
-            real line = 0;
+            double line = 0;
             UNROLLED(j, n) line += fast[j] * u[j * LANES];
             total += slow[i] * line;
         }

@@ -32,7 +32,8 @@ class Probe:
     """The matrix P that takes a field to its values at some points.
 
     A point that several cells hold takes their mean, and each rank has its own cells' share of it.
-    Making a probe is collective, and using it is not.
+    The values are doubles, whatever the field is. Making a probe is collective, and using it is
+    not.
 
     Attributes:
         points: The numbers of the points in which this rank has a share. P times a field has the
@@ -72,12 +73,12 @@ class Probe:
     def sample(self, field: Array, values: Array) -> None:
         """values += P field."""
         for readings in self._readings:
-            readings.sample(readings.struct, address(field), address(values))
+            readings.sample(readings.struct, address(field, self._space.dtype), address(values))
 
     def inject(self, values: Array, field: Array) -> None:
         """field += Pᵀ values."""
         for readings in self._readings:
-            readings.inject(readings.struct, address(values), address(field))
+            readings.inject(readings.struct, address(values), address(field, self._space.dtype))
 
     def by_batch(self) -> Array:
         """A `struct probe` for each batch, group after group, which reads that batch's part."""
@@ -166,7 +167,7 @@ class _Readings:
             factors=address(self._factors),
         )
         source = Path(__file__).with_suffix(".c")
-        library = load(source, [PROBE], LANES=group.lanes, FAST=fast.shape[1])
+        library = load(source, [PROBE], group.dtype, LANES=group.lanes, FAST=fast.shape[1])
         struct = ctypes.POINTER(PROBE)
         self.sample = function(library, "sample", struct, POINTER, POINTER)
         self.inject = function(library, "inject", struct, POINTER, POINTER)

@@ -48,7 +48,7 @@ class Signal:
         factors = np.ravel(sum(weight * at.factors for weight, at in evaluated))
         rests = [(weight, at.rest) for weight, at in evaluated]
         if len(self._rows) > _MOST_UPDATE_TERMS:
-            carry_out(Update(out, (1, factors @ self._rows), *rests))
+            carry_out(Update(out, (1, factors.astype(out.dtype) @ self._rows), *rests))
         else:
             carry_out(Update(out, *zip(factors, self._rows, strict=True), *rests))
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import REAL, Array, Precision
 from ..mesh import geometry
 from ..mesh.facets import pair_facets
 from ..model.boundaries import PML
@@ -37,7 +37,9 @@ class Discretisation:
         prescribed_boundary: The points at which a shot gives u's boundary values.
     """
 
-    def __init__(self, problem: Problem, degree: Degree, lanes: int = 1) -> None:
+    def __init__(
+        self, problem: Problem, degree: Degree, lanes: int = 1, dtype: Precision = REAL
+    ) -> None:
         """Of the problem, it reads the mesh, the shape of u, and where each condition holds."""
         if not isinstance(problem, Problem):
             raise TypeError(f"problem must be a Problem, got {problem!r}")
@@ -54,10 +56,10 @@ class Discretisation:
         self.mortar = pairs.hanging | (degrees[pairs.cell] != pairs.across(degrees))
         self.border = np.zeros(len(degrees), dtype=bool)
         self.border[pairs.cell[self.mortar | (pairs.neighbour < 0)]] = True
-        self._lay_out(degrees, lanes)
+        self._lay_out(degrees, lanes, dtype)
 
-    def _lay_out(self, degrees: Array, lanes: int) -> None:
-        self.space = Space(self.mesh, degrees, lanes, self.pml.cells, self.border)
+    def _lay_out(self, degrees: Array, lanes: int, dtype: Precision) -> None:
+        self.space = Space(self.mesh, degrees, lanes, self.pml.cells, self.border, dtype)
         self.unit_mass = Mass.of(self.space)
         self.prescribed_boundary = self.boundary_quadrature(self.boundary.prescribed)
 
@@ -66,7 +68,7 @@ class Discretisation:
         if lanes == self.space.lanes:
             return self
         other = copy.copy(self)
-        other._lay_out(self.space.degrees, lanes)
+        other._lay_out(self.space.degrees, lanes, self.space.dtype)
         return other
 
     def fits(self, problem: Problem) -> bool:

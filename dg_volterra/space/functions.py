@@ -40,7 +40,7 @@ class Functions:
 
     def _matrix_entries(self, field: Array) -> Array:
         strains, entries = self._kinematics.strains, self._space.dim**2
-        basis = self._kinematics.table.reshape(strains, entries)
+        basis = self._kinematics.table.reshape(strains, entries).astype(field.dtype)
         out = self._space.zeros(entries)
         for group in self._space.groups:
             given = group.view(field, strains)

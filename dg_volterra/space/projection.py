@@ -74,7 +74,7 @@ class Moments:
         """One field for every `components` of the program's scalars, as rows. Collective."""
         space, components = self._space, self._components
         count = int(np.prod(program.shape))
-        out = np.zeros((count // components, components * space.size))
+        out = np.zeros((count // components, components * space.size), space.dtype)
         with together(space.comm):
             for group in space.groups:
                 if times and group not in self._kept:

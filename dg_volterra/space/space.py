@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from dolfinx import fem, mesh
 
-from ..base.arrays import Array, aligned_zeros, alike, chunks, join
+from ..base.arrays import REAL, Array, Precision, aligned_zeros, alike, chunks, dot, join
 from ..base.parallel import starts, together
 from ..base.resources import Machines
 from ..mesh import geometry
@@ -64,13 +64,21 @@ class Group:
     """
 
     def __init__(
-        self, msh: mesh.Mesh, cells: Array, shape: Reference, affine: bool, lanes: int, start: int
+        self,
+        msh: mesh.Mesh,
+        cells: Array,
+        shape: Reference,
+        affine: bool,
+        lanes: int,
+        start: int,
+        dtype: Precision = REAL,
     ) -> None:
         self.mesh = msh
         self.cells = cells
         self.reference = shape
         self.affine = affine
         self.lanes = lanes
+        self.dtype = dtype
         self.batches = math.ceil(len(cells) / lanes)
         self.start = start
         self.stop = start + self.batches * shape.dofs * lanes
@@ -87,7 +95,7 @@ class Group:
         shape = values.shape[1:]
         count = len(self.cells)
         values = np.broadcast_to(values, (count, *shape))
-        packed = aligned_zeros(self.batches, *shape, self.lanes)
+        packed = aligned_zeros(self.batches, *shape, self.lanes, dtype=self.dtype)
         by_cell = np.moveaxis(packed, -1, 1)
         full, left = divmod(count, self.lanes)
         by_cell[:full] = values[: count - left].reshape(full, self.lanes, *shape)
@@ -149,6 +157,7 @@ class Space:
     Attributes:
         degrees: That of each owned cell.
         all_degrees: Those that occur on any rank, rising.
+        dtype: The scalar type of its fields, and of all that is packed.
         size: The length of a scalar field on this rank, with its padding.
         start: The sum of that over the lower ranks.
         global_size: Its sum over all ranks.
@@ -156,7 +165,13 @@ class Space:
     """
 
     def __init__(
-        self, msh: mesh.Mesh, degrees: Array, lanes: int, pml_cells: Array, border: Array
+        self,
+        msh: mesh.Mesh,
+        degrees: Array,
+        lanes: int,
+        pml_cells: Array,
+        border: Array,
+        dtype: Precision = REAL,
     ) -> None:
         """Collective. The cells of the mask `pml_cells` come first, in groups of their own.
 
@@ -168,6 +183,7 @@ class Space:
         self.cell = msh.topology.cell_name()
         self.degrees = degrees
         self.lanes = lanes
+        self.dtype = dtype
         self.groups: list[Group] = []
         self.size = 0
         self._pml_cells = pml_cells
@@ -176,7 +192,7 @@ class Space:
             for cells in alike(~pml_cells, degrees, affine):
                 cells = cells[np.argsort(~border[cells], kind="stable")]
                 shape = reference(self.cell, int(degrees[cells[0]]))
-                group = Group(msh, cells, shape, bool(affine[cells[0]]), lanes, self.size)
+                group = Group(msh, cells, shape, bool(affine[cells[0]]), lanes, self.size, dtype)
                 # This raises for a cell that is flat or folded, at a point of the rule or a corner.
                 near_corners = 0.01 * geometry.centre(msh) + 0.99 * shape.vertices
                 group.metric(np.vstack([shape.points, near_corners]))
@@ -204,7 +220,7 @@ class Space:
 
     def zeros(self, components: int = 1) -> Array:
         """A new field."""
-        return aligned_zeros(components * self.size)
+        return aligned_zeros(components * self.size, dtype=self.dtype)
 
     def components(self, field: Array) -> int:
         """How many components a field has, or each row of fields. On a rank with no cell, 0."""
@@ -240,7 +256,7 @@ class Space:
         """The sum of fields times weights of shape (components or 1, owned cells or 1)."""
         terms = [(w, field) for w, field in zip(weights, fields, strict=False) if field is not None]
         if out is None:
-            out = aligned_zeros(len(terms[0][1]))
+            out = aligned_zeros(len(terms[0][1]), dtype=self.dtype)
         components = self.components(out)
         for group in self.groups:
             packed = [group.pack(group.own(w.T))[:, :, None] for w, _ in terms]
@@ -253,4 +269,4 @@ class Space:
 
     def dot(self, a: Array, b: Array) -> float:
         """The sum of a·b over all ranks. Collective."""
-        return self.comm.allreduce(float(a @ b))
+        return self.comm.allreduce(dot(a, b))

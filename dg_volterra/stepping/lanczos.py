@@ -7,10 +7,13 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ..base.arrays import Array, aligned_zeros
+from ..base.arrays import Array, aligned_zeros, chunks, dot
 from ..mesh import geometry
 from ..native.updates import Update, carry_out
 from ..space.discretisation import Discretisation
+
+_EXHAUSTED = {8: 1e-10, 4: 1e-5}
+"""By the bytes of a scalar: a vector that is so much shorter than the last is only rounding."""
 
 
 def largest_eigenvalue(
@@ -32,25 +35,28 @@ def largest_eigenvalue(
         iterations: The most to take.
     """
     new = start
-    current, previous, weighted = (aligned_zeros(len(start)) for _ in range(3))
-    # The vectors are left unnormalised. Their norms are the tridiagonal matrix's off-diagonal.
+    current, previous, weighted = (aligned_zeros(len(start), dtype=start.dtype) for _ in range(3))
+    # The vectors are left unnormalised. Their norms are the tridiagonal matrix's off-diagonal, in
+    # units of its first entry, which keeps them within the range of single precision.
     diagonal: list[float] = []
-    norms = [1.0]
+    norms, unit = [1.0], 1.0
     for _ in range(iterations):
         # The three arrays move on, and the oldest is free for the next vector.
         new, current, previous = previous, new, current
         u = current if filtered is None else filtered(current)
-        norm = math.sqrt(max(0, comm.allreduce(float(current @ mass(u, weighted)))))
-        if diagonal and norm <= 1e-10 * diagonal[-1]:
+        norm = math.sqrt(max(0, comm.allreduce(dot(current, mass(u, weighted)))))
+        if diagonal and norm <= _EXHAUSTED[start.dtype.itemsize] * diagonal[-1]:
             break
-        accelerate(u, new, 1 / norm)
-        diagonal.append(comm.allreduce(float(new @ weighted)) / norm)
-        carry_out(
-            Update(new, (1, new), (-diagonal[-1] / norm, current), (-norm / norms[-1], previous))
-        )
+        accelerate(u, new, 1 / norm / unit)
+        entry, scale = comm.allreduce(dot(new, weighted)) / norm, 1.0
+        if not diagonal:
+            unit, entry, scale = entry, 1.0, 1 / entry
+        diagonal.append(entry)
+        terms = (scale, new), (-entry / norm, current), (-norm / norms[-1], previous)
+        carry_out(Update(new, *terms))
         norms.append(norm)
     tridiagonal = np.diag(diagonal) + np.diag(norms[2:], -1)
-    return float(np.linalg.eigvalsh(tridiagonal)[-1])
+    return unit * float(np.linalg.eigvalsh(tridiagonal)[-1])
 
 
 def noise(disc: Discretisation) -> Array:
@@ -65,6 +71,7 @@ def noise(disc: Discretisation) -> Array:
         unknowns = disc.components * group.reference.dofs
         irrational = np.sqrt(2.5 + np.arange(unknowns))
         by_cell = group.pack(seeds[group.cells] + 1)[:, None, None]
-        np.multiply(by_cell, irrational.reshape(*values.shape[1:3], 1), out=values)
-        values -= np.rint(values)
+        for part in chunks(group.batches, values[0].size):
+            multiples = by_cell[part] * irrational.reshape(*values.shape[1:3], 1)
+            values[part] = multiples - np.rint(multiples)
     return field

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, override
 
 import numpy as np
+import numpy.typing as npt
 
 from ..base import checks
 from ..medium.memory.options import TOLERANCE
@@ -12,6 +13,8 @@ from .midpoint import Midpoint
 from .numerov import Numerov
 from .stepper import Method, Stepper
 from .verlet import Verlet
+
+_PRECISIONS = np.float64, np.float32
 
 
 @dataclass(frozen=True)
@@ -71,16 +74,21 @@ class Explicit(Method):
         local: Whether small, thin or fast cells take short steps of their own, so that the others
             can take long ones. `dt` and `steps` are then the long ones', at which the sources, the
             memory and the receivers are sampled.
+        dtype: `np.float32` keeps the whole state in single precision, which is faster and takes
+            less memory, and is good to about 1e-5. The results come as doubles all the same.
     """
 
     order: int = 4
     history: str = "auto"
     tolerance: float = TOLERANCE
     local: bool = False
+    dtype: npt.DTypeLike = np.float64
 
     def __post_init__(self) -> None:
         if not isinstance(self.local, bool | np.bool_):
             raise TypeError(f"local must be True or False, got {self.local!r}")
+        if self.dtype is None or not any(np.dtype(kind) == self.dtype for kind in _PRECISIONS):
+            raise ValueError(f"dtype must be np.float64 or np.float32, got {self.dtype!r}")
         checks.one_of("order", self.order, (2, 4))
         self.check_options()
 

@@ -57,7 +57,7 @@ def require_room_for_run(
     space, grid = dynamics.disc.space, dynamics.rule.grid
     history_fields = sum(history.first_room for history in dynamics.memory.histories)
     size = _field_bytes(problem, space.size, method)
-    size += REAL.itemsize * history_fields * problem.kinematics.strains * space.size
+    size += space.dtype.itemsize * history_fields * problem.kinematics.strains * space.size
     if receivers and grid.steps is not None:
         require_room_for_traces(problem, recording, receivers, grid)
         size += _trace_bytes(problem, recording, receivers, grid)
@@ -73,7 +73,7 @@ def _field_bytes(problem: Problem, dofs: int, method: Method) -> float:
     kinematics = problem.kinematics
     scalar_fields = _LIKE_U[method.is_implicit] * kinematics.components
     scalar_fields += _LIKE_Q * kinematics.strains
-    return REAL.itemsize * scalar_fields * dofs
+    return np.dtype(method.dtype).itemsize * scalar_fields * dofs
 
 
 def _trace_bytes(problem: Problem, recording: Recording, receivers: int, grid: TimeGrid) -> float:

@@ -6,8 +6,11 @@ from collections.abc import Sequence
 from dataclasses import fields, is_dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+import numpy.typing as npt
+
 from ..base import checks
-from ..base.arrays import Array
+from ..base.arrays import REAL, Array
 from ..base.linear import PetscOptions
 from ..dynamics import Dynamics, RightSide, State
 from ..medium.damping_rule import CENTRED, DampingRule
@@ -124,6 +127,7 @@ class Method(abc.ABC):
     history: str = "auto"
     tolerance: float = TOLERANCE
     local: bool = False
+    dtype: npt.DTypeLike = np.float64
 
     @property
     @abc.abstractmethod
@@ -133,11 +137,13 @@ class Method(abc.ABC):
     @property
     def name(self) -> str:
         """What a checkpoint knows it by: its class, its order and its own parameters."""
-        options = ("order", "start", "system", "history", "tolerance", "local")
+        options = ("order", "start", "system", "history", "tolerance", "local", "dtype")
         own: list[str] = [field.name for field in fields(self)] if is_dataclass(self) else []
         parameters = [f"{name}={getattr(self, name)!r}" for name in own if name not in options]
         if self.local:
             parameters.append("local=True")
+        if np.dtype(self.dtype) != REAL:
+            parameters.append(f"dtype={np.dtype(self.dtype)}")
         return f"{type(self).__name__}({', '.join([f'order={int(self.order)}', *parameters])})"
 
     @property

@@ -287,5 +287,5 @@ def test_what_is_refused():
     with pytest.raises(ValueError, match="unstable"):
         dgv.Solver(dgv.Problem(graded_line()), degree=2, dt=0.1, method=local())
     problem = dgv.Problem(shuffled("triangle", 3, bend=0.05, order=2))
-    with pytest.raises(NotImplementedError, match="local steps need the matrix-free routine"):
+    with pytest.raises(NotImplementedError, match=r"local=True. needs the matrix-free routine"):
         dgv.Solver(problem, degree=lambda x: 1 + (x[0] > 0.5), method=local())

@@ -130,7 +130,7 @@ class Matching:
         """What `write_fields` wrote, in this space's layout."""
         space = self._space
         count, _, n, _ = self._file.shape(f"{name}/{space.all_degrees[0]}")
-        rows = aligned_zeros(count, n * space.size)
+        rows = aligned_zeros(count, n * space.size, dtype=space.dtype)
         for degree, lookup in self._lookups.items():
             for row, stored in zip(rows, self._file.rows(f"{name}/{degree}"), strict=True):
                 values = lookup(stored)

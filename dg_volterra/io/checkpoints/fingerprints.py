@@ -40,7 +40,8 @@ class Fingerprint:
         scale = np.maximum(self.values[:, 0], stored[:, 0])
         if not self.local:
             scale = space.comm.allreduce(scale.max(initial=0), max)
-        return np.flatnonzero(~(np.abs(self.values - stored).max(axis=1) <= self.tolerance * scale))
+        tolerance = max(self.tolerance, 1e3 * float(np.finfo(space.dtype).eps))
+        return np.flatnonzero(~(np.abs(self.values - stored).max(axis=1) <= tolerance * scale))
 
 
 def of_materials(simulation: Simulation) -> Iterator[Fingerprint]:
@@ -139,7 +140,7 @@ def _digest(space: Space, field: Array) -> Array:
     digest = np.zeros((len(space.degrees), 3))
     n = space.components(field)
     for group in space.groups:
-        values = group.unpack(group.view(field, n)).reshape(len(group.cells), -1)
+        values = group.unpack(group.view(field, n)).reshape(len(group.cells), -1).astype(float)
         size = values.shape[1]
         along = [values @ _pattern(size, rate) / np.sqrt(size) for rate in (2, 3)]
         digest[group.cells] = np.column_stack([np.linalg.norm(values, axis=1), *along])

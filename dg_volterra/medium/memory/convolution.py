@@ -116,7 +116,7 @@ class Convolution(History[ConvolutionState]):
     @override
     def new_state(self) -> ConvolutionState:
         size = self._components * self._space.size
-        return ConvolutionState(aligned_zeros(self.first_room, size))
+        return ConvolutionState(aligned_zeros(self.first_room, size, dtype=self._space.dtype))
 
     @override
     def field_count(self, state: ConvolutionState, step: int) -> int:
@@ -159,7 +159,7 @@ class Convolution(History[ConvolutionState]):
         by_row = np.concatenate([weights.initial[step], weights.by_lag[:step][::-1]])
         rows = state.samples[: len(by_row)]
         if by_row[0].size == 1:
-            return by_row.ravel() @ rows
+            return by_row.ravel().astype(rows.dtype) @ rows
         components = self._components
         out = self._space.zeros(components)
         by_cell = np.moveaxis(by_row, 2, 0)

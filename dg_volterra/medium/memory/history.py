@@ -158,7 +158,7 @@ def _sum[T](terms: Iterable[T]) -> T:
 def require_room(space: Space, count: int, components: int) -> None:
     """Refuse a history of `count` fields that cannot fit in memory. Collective."""
     space.machines.require(
-        REAL.itemsize * count * components * space.size,
+        space.dtype.itemsize * count * components * space.size,
         f"the history, of {count:,.12g} fields,",
         "use history='auto' with a kernel that is named, exponential or smooth, or take fewer "
         "steps, or use more machines",
@@ -168,7 +168,7 @@ def require_room(space: Space, count: int, components: int) -> None:
 def require_room_for_terms(space: Space, terms: int, components: int) -> None:
     """Likewise for a recursion, which has a field for each term."""
     space.machines.require(
-        REAL.itemsize * terms * components * space.size,
+        space.dtype.itemsize * terms * components * space.size,
         f"the history, with a field for each of the kernel's {terms:,} exponentials,",
         "take fewer terms or a looser tolerance, or use more machines",
     )

@@ -75,7 +75,9 @@ class PointwiseRecursion(RecursiveHistory):
 
     @cached_property
     def _sums(self) -> Array:
-        return aligned_zeros(len(self._moduli), self._components * self._space.size)
+        return aligned_zeros(
+            len(self._moduli), self._components * self._space.size, dtype=self._space.dtype
+        )
 
     @override
     def memory_term(self, state: RecursionState, step: int, q: Array | None) -> Array:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...base.arrays import CACHE_LINE, Array, aligned_zeros
+from ...base.arrays import Array, aligned_zeros, cache_lines
 from ...base.parallel import together
 from ...native.structs import INTEGER, POINTER, address, declare, function, load
 from ...space.space import Group, Space
@@ -64,7 +64,8 @@ class Relaxation:
         self.rows = len(self._wide) + (shared_rows if self._narrow else 0)
         self._size = components * space.size
         # An odd number of cache lines keeps the variables out of each other's cache sets.
-        self._stride = (math.ceil(self._size / CACHE_LINE) | 1) * CACHE_LINE
+        lines, in_line = cache_lines(self._size, space.dtype)
+        self._stride = (lines | 1) * in_line
 
         shape = np.broadcast_shapes(decay.shape[1:], weight.shape[1:], own_weight.shape)
         terms = np.zeros((1 + self.rows, 2, *shape))
@@ -76,7 +77,9 @@ class Relaxation:
         self.structs = [self._struct(table) for table in self._tables]
         with together(space.comm):
             source = Path(__file__).with_suffix(".c")
-            library = load(source, [RELAXATION], LANES=space.lanes, MEMORY_MODULI=len(moduli))
+            library = load(
+                source, [RELAXATION], space.dtype, LANES=space.lanes, MEMORY_MODULI=len(moduli)
+            )
         arguments = [ctypes.POINTER(RELAXATION), *[INTEGER] * 4, POINTER, POINTER]
         if moduli:
             self._sweep = function(library, "filter", *arguments, POINTER, INTEGER)
@@ -85,7 +88,7 @@ class Relaxation:
 
     def new_variables(self) -> Array:
         """The variables at rest, as rows with some padding at their ends."""
-        return aligned_zeros(self.rows, self._stride)
+        return aligned_zeros(self.rows, self._stride, dtype=self._space.dtype)
 
     def fields(self, variables: Array) -> Array:
         """The rows without their padding, in place."""
@@ -120,12 +123,17 @@ class Relaxation:
 
     def commit(self, variables: Array, q: Array) -> None:
         """Let the variables take in Q, if there are no `moduli`."""
-        self._sweep_groups(address(variables), address(q))
+        self._sweep_groups(address(variables, self._space.dtype), address(q, self._space.dtype))
 
     def filter(self, variables: Array, q: Array, sums: Array) -> None:
         """The same if there are. The first variable still needs each times its row of `sums`."""
         stride = self._size // self._space.lanes
-        self._sweep_groups(address(variables), address(q), address(sums), stride)
+        self._sweep_groups(
+            address(variables, self._space.dtype),
+            address(q, self._space.dtype),
+            address(sums, self._space.dtype),
+            stride,
+        )
 
     def _narrow_places(self) -> Iterator[tuple[int, int, int]]:
         """Each narrow variable's number, its row, and its place among that row's components."""
@@ -160,7 +168,7 @@ class Relaxation:
     def _struct(self, table: Array) -> ctypes.Structure:
         batches, components, terms, *_ = table.shape
         return RELAXATION(
-            table=address(table),
+            table=address(table, self._space.dtype),
             batch_stride=components * terms if batches > 1 else 0,
             component_stride=terms if components > 1 else 0,
             variables=len(self._wide),
@@ -178,6 +186,6 @@ def _packed(group: Group, by_cell: Array) -> Array:
     """A group's `struct term`s, on the axes (batches or 1, components or 1, terms)."""
     if len(by_cell) != 1:
         return group.pack(by_cell[group.cells])
-    table = aligned_zeros(*by_cell.shape, group.lanes)
+    table = aligned_zeros(*by_cell.shape, group.lanes, dtype=group.dtype)
     table[:] = by_cell[..., None]
     return table

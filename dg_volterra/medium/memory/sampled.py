@@ -73,7 +73,7 @@ class Sampled(History[SampledState]):
     def new_state(self) -> SampledState:
         space, room = self._kernel.space, self.first_room
         return SampledState(
-            samples=aligned_zeros(room, self._components * space.size),
+            samples=aligned_zeros(room, self._components * space.size, dtype=space.dtype),
             numbers=np.zeros(room, np.int64),
             masses=np.ones(room),
             memory_term=space.zeros(self._components),
@@ -179,7 +179,7 @@ class Sampled(History[SampledState]):
         if room <= len(state.samples):
             return
         require_room(self._kernel.space, room, self._components)
-        samples = aligned_zeros(room, state.samples.shape[1])
+        samples = aligned_zeros(room, state.samples.shape[1], dtype=state.samples.dtype)
         samples[: state.size] = state.samples[: state.size]
         state.samples = samples
         state.numbers = np.resize(state.numbers, room)

@@ -107,7 +107,7 @@ class SampledKernel:
 
     def sum(self, t: float, s: Array, weights: Array, rows: Array, components: int) -> Array:
         """Σ_j weights[j] B(t, s[j]) rows[j], projected. Collective."""
-        sums = (self.factors(t, s).T * weights) @ rows
+        sums = (self.factors(t, s).T * weights).astype(rows.dtype, copy=False) @ rows
         terms = [part(field, out=field) for part, field in zip(self._parts, sums, strict=True)]
         if self._rest is not None:
             with together(self.space.comm):

@@ -38,10 +38,10 @@ class SolidStretching:
             # The packed axes: batch, gain or e, axis, point, lane.
             self._weights.append(group.pack(np.array([1 / (1 + e), e]).transpose(1, 0, 3, 2)))
         self.structs = [
-            STRETCHING(weights=address(weights), old_over_new=rule.old_over_new)
+            STRETCHING(weights=address(weights, space.dtype), old_over_new=rule.old_over_new)
             for weights in self._weights
         ]
 
     def new_variables(self) -> Array:
         """The variables at rest, as one row."""
-        return aligned_zeros(1, self.components * self._space.size)
+        return aligned_zeros(1, self.components * self._space.size, dtype=self._space.dtype)

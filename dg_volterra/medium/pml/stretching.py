@@ -52,16 +52,17 @@ class Stretching:
                 self._weights.append(group.pack(by_cell))
         stride = self._size // self.space.lanes
         self.structs = [
-            STRETCHING(weights=address(w), stride=stride, old_over_new=r) for w in self._weights
+            STRETCHING(weights=address(w, self.space.dtype), stride=stride, old_over_new=r)
+            for w in self._weights
         ]
 
     def new_variables(self) -> Array:
         """The variables at rest."""
-        return aligned_zeros(self._filters, self._size)
+        return aligned_zeros(self._filters, self._size, dtype=self.space.dtype)
 
     def lagged_stress(self, variables: Array, modulus: Coefficient) -> Array:
         """The stress in the layer if the new gradient were zero, for the material's modulus."""
-        lagged_gradient = np.zeros(self._size)
+        lagged_gradient = np.zeros(self._size, self.space.dtype)
         self._filter(variables, lagged_gradient, commit=False)
         in_layer = Coefficient(self.space, modulus.values[: len(self.space.groups)])
         return in_layer(lagged_gradient)

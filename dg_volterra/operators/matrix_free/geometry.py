@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from ...base.arrays import Array, chunks
+from ...base.arrays import REAL, Array, chunks
 from ...medium.medium import Medium
 from ...mesh import geometry
-from ...native.structs import SCALAR, Struct, declare, table_of
+from ...native.structs import Struct, declare, table_of
 from ...space.discretisation import Discretisation
 from ...space.space import Group
 
@@ -85,6 +86,8 @@ def pack_flux(medium: Medium, group: Group, metric: Array, piece_of: Array) -> A
 def _scaled_normals(group: Group, metric: Array, part: Array) -> Array:
     """n ds, of shape (cells, facets, points or 1, dim)."""
     shape = group.reference
+    if group.affine and group.dtype != REAL:  # The table has too few digits to be read back.
+        return (shape.normals @ group.metric(part=part)[1][:, 0])[:, :, None]
     if group.affine:
         inverse = metric["inverse"].reshape(len(metric), shape.dim, shape.dim, group.lanes)
         adjugate = np.moveaxis(inverse * metric["volume"][:, None, None], -1, 1)
@@ -98,8 +101,9 @@ def _scaled_normals(group: Group, metric: Array, part: Array) -> Array:
 
 def _of_vectors(name: str, group: Group, **shapes: tuple[int, ...]) -> Struct:
     """A struct whose members are arrays of SIMD vectors."""
+    scalar: Any = np.ctypeslib.as_ctypes_type(group.dtype)
     sizes = {member: math.prod(shape) * group.lanes for member, shape in shapes.items()}
-    return declare(name, **{member: SCALAR * size for member, size in sizes.items()})
+    return declare(name, **{member: scalar * size for member, size in sizes.items()})
 
 
 def _chunks(group: Group) -> Iterator[tuple[slice, Array]]:

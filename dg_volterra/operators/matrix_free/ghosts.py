@@ -30,14 +30,17 @@ class Ghosts:
         local[remote] = self._end - self._start + np.searchsorted(self._places, places[remote])
         return local
 
-    def transfer(self, rows: int, length: int) -> Transfer:
-        """That which fills them, in a buffer of so many rows of that length. Collective."""
+    def transfer(self, buffer: Array) -> Transfer:
+        """That which fills them, in any buffer of rows like this one. Collective."""
+        rows, length = buffer.shape
         ranks = np.searchsorted(self._bounds, self._places, side="right") - 1
         their_lengths = np.array(self._comm.allgather(length))[ranks]
         row = np.arange(rows)[:, None]
         origins = row * their_lengths + self._places - self._bounds[ranks]
         places = row * length + self.local(self._places)
-        return Transfer(self._comm, np.tile(ranks, rows), origins.ravel(), places.ravel())
+        return Transfer(
+            self._comm, np.tile(ranks, rows), origins.ravel(), places.ravel(), buffer.dtype
+        )
 
     def _is_remote(self, places: Array) -> Array:
         return (places < self._start) | (places >= self._end)

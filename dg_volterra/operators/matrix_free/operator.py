@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from ...base.arrays import REAL, Array
+from ...base.arrays import Array
 from ...base.parallel import everywhere, together
 from ...medium.coefficient import Coefficient
 from ...medium.medium import Medium
@@ -39,6 +39,7 @@ class MatrixFree:
     def __init__(self, layout: Layout, medium: Medium) -> None:
         self.medium = medium
         self._layout = layout
+        self._dtype = medium.space.dtype
         space, traces = medium.space, layout.traces
         with together(space.comm):
             self._exchange = None
@@ -48,10 +49,10 @@ class MatrixFree:
                 pack_flux(medium, group, metric, traces.piece_of)
                 for group, metric in zip(space.groups, layout.metrics, strict=True)
             ]
-            self._run = task_runner()
+            self._run = task_runner(space.dtype)
         self._fields = FIELDS(
-            traces=address(traces.traces),
-            inflows=address(traces.inflows),
+            traces=address(traces.traces, space.dtype),
+            inflows=address(traces.inflows, space.dtype),
             trace_stride=traces.traces.shape[1] // space.lanes,
         )
         self._variants: dict[tuple[object, ...], list[int]] = {}
@@ -94,7 +95,7 @@ class MatrixFree:
     ) -> None:
         """As `Operator.apply`. In the same sweep it adds mass_factor · M `inertia` to `out`."""
         fields = self._fields
-        fields.inertia = address(inertia)
+        fields.inertia = address(inertia, self._dtype)
         fields.mass_factor = mass_factor
         fields.updates = None
         self._sweep(u, known, out, q, commit)
@@ -114,7 +115,7 @@ class MatrixFree:
         fields = self._fields
         fields.inertia = None
         fields.acceleration_scale = scale
-        fields.updates = encoded(updates)
+        fields.updates = encoded(updates, self._dtype)
         self._sweep(u, known, out, q, commit)
 
     def tables(self, i: int) -> dict[str, Array]:
@@ -122,7 +123,7 @@ class MatrixFree:
         group, mass = self.medium.space.groups[i], self.medium.mass
         structs = {"metric": self._layout.metrics[i], "flux": self._fluxes[i]}
         shape = group.batches, -1, group.lanes
-        tables = {name: table.view(REAL).reshape(shape) for name, table in structs.items()}
+        tables = {name: table.view(self._dtype).reshape(shape) for name, table in structs.items()}
         masses = {"mass": mass.packed[i], "inverse_mass": mass.inverse.packed[i]}
         return tables | masses | {"modulus": self._moduli[i]}
 
@@ -133,15 +134,15 @@ class MatrixFree:
         self, u: Array, known: Known, out: Array | None, q: Array | None, commit: bool
     ) -> None:
         fields, traces, run = self._fields, self._layout.traces, self._run
-        fields.u = address(u)
-        fields.out = address(out)
-        fields.q = address(q)
+        fields.u = address(u, self._dtype)
+        fields.out = address(out, self._dtype)
+        fields.q = address(q, self._dtype)
         fields.commit = commit
-        fields.force = address(known.force)
-        fields.known_stress = address(known.stress)
+        fields.force = address(known.force, self._dtype)
+        fields.known_stress = address(known.stress, self._dtype)
         fields.stressed_batches = address(known.stressed_batches, np.bool_)
-        fields.memory_variables = address(known.memory_variables)
-        fields.pml_variables = address(known.pml_variables)
+        fields.memory_variables = address(known.memory_variables, self._dtype)
+        fields.pml_variables = address(known.pml_variables, self._dtype)
         fields.taps, fields.tapped = (None, None) if known.tap is None else known.tap.opened()
         traces.impose(known.dirichlet)
         if (exchange := self._exchange) is None:
@@ -190,9 +191,9 @@ class MatrixFree:
         struct = GROUP(
             metric=table_address(layout.metrics[i], metric_struct(group)),
             flux=table_address(self._fluxes[i], flux_struct(self.medium, group)),
-            modulus=address(self._moduli[i]),
-            mass=address(mass.packed[i]),
-            inverse_mass=address(mass.inverse.packed[i]),
+            modulus=address(self._moduli[i], self._dtype),
+            mass=address(mass.packed[i], self._dtype),
+            inverse_mass=address(mass.inverse.packed[i], self._dtype),
             across=address(layout.traces.across_of(i), np.int32),
             start=group.start // group.lanes,
             first_batch=sum(earlier.batches for earlier in self.medium.space.groups[:i]),

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import Array, Precision
 from ...medium.medium import Medium
 from ...medium.memory.relax import RELAXATION
 from ...medium.pml.stretching import STRETCHING
@@ -65,9 +65,9 @@ PASSES = "publish_traces", "integrate_cells", "add_fluxes"
 
 
 @cache
-def task_runner() -> Callable[..., None]:
+def task_runner(dtype: Precision) -> Callable[..., None]:
     """`run` of `tasks.c`."""
-    library = load(_FOLDER / "tasks.c", [TASK])
+    library = load(_FOLDER / "tasks.c", [TASK], dtype)
     return function(library, "run", POINTER, INTEGER, ctypes.POINTER(FIELDS))
 
 
@@ -92,6 +92,7 @@ def passes(medium: Medium, group: Group, modulus: Array, mass: Array, stretched:
     library = load(
         _FOLDER / "ldg.c",
         [GROUP, FIELDS, UPDATE, PROBE, metric_struct(group), flux_struct(medium, group)],
+        group.dtype,
         LANES=group.lanes,
         DIM=shape.dim,
         STRAINS=strain.shape[0],

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import CACHE_LINE, Array, aligned_zeros, alike, join
+from ...base.arrays import Array, aligned_zeros, alike, cache_lines, join
 from ...base.parallel import starts, together
 from ...mesh.facets import mapped
 from ...mesh.reference import reference
@@ -89,11 +89,11 @@ class Traces:
         prescribed = disc.prescribed_boundary
         self._stand_ins = slice(ghosts.stop, ghosts.stop + len(self.mortars.own))
         self._prescribed = slice(self._stand_ins.stop, self._stand_ins.stop + len(prescribed.ds))
-        length = math.ceil((self._prescribed.stop + 1) / CACHE_LINE) * CACHE_LINE
+        length = math.prod(cache_lines(self._prescribed.stop + 1, space.dtype))
         with together(space.comm):
             if 2 * disc.components * length > np.iinfo(np.int32).max:
                 raise MemoryError(f"one rank has {length:,} values on facets; use more ranks")
-        self._buffers = aligned_zeros(2, disc.components, length)
+        self._buffers = aligned_zeros(2, disc.components, length, dtype=space.dtype)
         self.traces, self.inflows = self._buffers
         self.mortars.renumber(ghosts.local, length)
 
@@ -105,7 +105,7 @@ class Traces:
         # The routine's facet values carry the square root of their quadrature weight.
         self._scale = join([np.tile(np.sqrt(r.weights), len(r.index)) for r in prescribed.rules])
         self._has_values = False
-        self._transfer = ghosts.transfer(disc.components, length)
+        self._transfer = ghosts.transfer(self.traces)
 
     def across_of(self, group: int) -> Array:
         """For each batch, facet point and lane of a group, the place of the value it faces."""
@@ -123,7 +123,7 @@ class Traces:
         """What completes the two buffers, with a medium's stand-ins. Not collective."""
         programs = []
         for i, buffer in enumerate(self._buffers):
-            send, receive = Program(), Program()
+            send, receive = Program(buffer.dtype), Program(buffer.dtype)
             self._transfer.forward(send, buffer, buffer, later=receive)
             if stand_ins is not None:
                 matrix = stand_ins[i]

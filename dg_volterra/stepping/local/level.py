@@ -36,6 +36,7 @@ class Level:
         """The cells whose `depths` are above 0 are in it, and those above 1 in the next too."""
         self.patch = patch = Patch(operator, depths > 0, around)
         self._comm = operator.medium.space.comm
+        self._dtype = operator.medium.space.dtype
         self._stiffness = Stiffness(patch)
         self._given, self._product, *self._recurrence = (patch.zeros() for _ in range(4))
         self._damping: tuple[Product, Array] | None = None
@@ -76,7 +77,7 @@ class Level:
         self._steps = self._alone = None
         if polynomial is None and (self.inner is None or self.inner._steps is None):
             return
-        program, given = Program(), self._given
+        program, given = Program(self._dtype), self._given
         self._result = given
         if self.inner is not None:
             self.inner.append(program, given)
@@ -102,7 +103,7 @@ class Level:
         if self._steps is None:
             return
         if self._alone is None:
-            program = Program()
+            program = Program(self._dtype)
             bindings = self._append(program, field, followers)
             self._alone = program.closed(), *bindings
         program, inwards, outwards = self._alone
@@ -126,7 +127,7 @@ class Level:
     def largest_eigenvalue(self, noise: Array) -> float:
         """A little above B's, to three digits. `noise` is a field of this level."""
         u = self._recurrence[0]
-        product, inverse_mass = Program(), Program()
+        product, inverse_mass = Program(self._dtype), Program(self._dtype)
         self._stiffness.append(product, u, self._product, -1)
         self._append_inverse_mass(inverse_mass, u, ())
         product.closed()
@@ -148,7 +149,7 @@ class Level:
 
     def taken_in(self, field: Array) -> Array:
         """This level's part of a field of the layout around it, as a new field."""
-        program, own = Program(), self.patch.zeros()
+        program, own = Program(self._dtype), self.patch.zeros()
         self.patch.transfer.forward(program, field, own)
         program.closed()()
         return own

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.arrays import REAL, Array, aligned_zeros, join
+from ...base.arrays import Array, aligned_zeros, join
 from ...base.parallel import Route, together
 from ...mesh.reference import reference
 from ...native.structs import address
@@ -93,7 +93,9 @@ class Patch:
             route = Route(space.comm, ranks[cells])
             count, shape = len(route.senders), reference(space.cell, degree)
             start = self.size // components
-            group = Group(space.mesh, np.arange(count), shape, affine, space.lanes, start)
+            group = Group(
+                space.mesh, np.arange(count), shape, affine, space.lanes, start, space.dtype
+            )
             tables = {name: group.pack(route.send(row), repeat=True) for name, row in rows.items()}
             part = Part(group, is_fine, tables, self.facet_size // space.lanes)
             batch, lane = np.divmod(group.cells, space.lanes)
@@ -114,11 +116,13 @@ class Patch:
         columns = zip(*copied, strict=True)
         holders, origins, places = (join(list(column), np.int64) for column in columns)
         order = np.argsort(places)
-        self.transfer = Transfer(space.comm, holders[order], origins[order], places[order])
+        self.transfer = Transfer(
+            space.comm, holders[order], origins[order], places[order], space.dtype
+        )
 
     def zeros(self) -> Array:
         """A new field."""
-        return aligned_zeros(self.size)
+        return aligned_zeros(self.size, dtype=self.medium.space.dtype)
 
     def times_mass(self, field: Array, out: Array) -> Array:
         """M times a field."""
@@ -134,7 +138,9 @@ class Patch:
         with together(self.medium.space.comm):
             for part in self.parts:
                 group, tables = part.group, part.tables
-                struct = GROUP(**{name: address(table) for name, table in tables.items()})
+                struct = GROUP(
+                    **{name: address(table, group.dtype) for name, table in tables.items()}
+                )
                 struct.across = address(across, np.int32) + 4 * group.lanes * part.slot
                 struct.start = group.start // group.lanes
                 work = passes(self.medium, group, tables["modulus"], tables["mass"], False)
@@ -166,7 +172,9 @@ def _kinds(
         is_halo, degree, affine, shapes = key
         own = found.get(key, [])
         rows = {
-            name: np.concatenate([np.zeros((0, *shape), REAL), *(part[name] for _, part in own)])
+            name: np.concatenate(
+                [np.zeros((0, *shape), space.dtype), *(part[name] for _, part in own)]
+            )
             for name, shape in shapes
         }
         yield not is_halo, degree, affine, join([cells for cells, _ in own], np.int64), rows

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...base.arrays import CACHE_LINE, Array, aligned_zeros
+from ...base.arrays import Array, aligned_zeros, cache_lines
 from ...base.parallel import Route, starts
 from ...native.program import Product, Program
 from ...native.structs import address
@@ -48,13 +48,13 @@ class Stiffness:
         (faced,) = self._sent(mortars.own)
         faced = np.sort(faced)
         first_stand_in = ghosts.stop
-        length = math.ceil((first_stand_in + len(faced) + 1) / CACHE_LINE) * CACHE_LINE
-        self._buffers = aligned_zeros(2, disc.components, length)
+        length = math.prod(cache_lines(first_stand_in + len(faced) + 1, disc.space.dtype))
+        self._buffers = aligned_zeros(2, disc.components, length, dtype=disc.space.dtype)
         self._across = np.full(patch.facet_size, length - 1, np.int32)
         self._across[ghosts.local(readers)] = ghosts.local(read)
         self._across[ghosts.local(faced)] = first_stand_in + np.arange(len(faced))
         self._parts = patch.bound(self._across)
-        self._exchange = ghosts.transfer(disc.components, length)
+        self._exchange = ghosts.transfer(self._buffers[0])
         self._stand_ins = [
             Product.of_entries(
                 row_component * length + first_stand_in + np.searchsorted(faced, place),
@@ -67,13 +67,14 @@ class Stiffness:
     def append(self, program: Program, u: Array, out: Array, scale: float, *then: Update) -> None:
         """Append out = −scale M⁻¹ K u to a program, and updates that leave u alone."""
         traces, inflows = self._buffers
+        dtype = traces.dtype
         fields = FIELDS(
-            u=address(u),
-            out=address(out),
-            updates=encoded(then),
+            u=address(u, dtype),
+            out=address(out, dtype),
+            updates=encoded(then, dtype),
             acceleration_scale=scale,
-            traces=address(traces),
-            inflows=address(inflows),
+            traces=address(traces, dtype),
+            inflows=address(inflows, dtype),
             trace_stride=traces.shape[1] // self._patch.medium.space.lanes,
         )
 
