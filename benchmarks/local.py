@@ -75,7 +75,7 @@ def square(n: int, local: bool, refinements: int = 0) -> Result:
     Each refinement halves the cells near one corner, so that one rank owns all the small ones.
     """
     import numpy as np
-    from workloads import PRONY, _timed, box, gaussian
+    from workloads import PRONY, box, gaussian, timed
 
     import dg_volterra as dgv
 
@@ -84,7 +84,7 @@ def square(n: int, local: bool, refinements: int = 0) -> Result:
         msh = dgv.refine(msh, lambda x, radius=0.12 / 2**i: np.hypot(x[0], x[1]) < radius)
     problem = dgv.Problem(msh, B=PRONY, u0=gaussian(msh, 0.2))
     with dgv.Solver(problem, degree=7, method=dgv.Explicit(local=local)) as solver:
-        found = _timed(solver, 2)
+        found = timed(solver, 2)
     return found | {"seconds": found["seconds"] / found["dt"]}
 
 

@@ -3,7 +3,7 @@
     python benchmarks/run.py [SECTION ...]
     python benchmarks/run.py --against COMMIT [SECTION or SECTION/CASE ...]
 
-The first takes about 20 minutes, and the second ten, on a machine that does nothing else.
+The first takes about 35 minutes, and the second ten, on a machine that does nothing else.
 The figures go to output/benchmarks.json or output/against.json, and the work-precision plot to
 output/work_precision.png.
 """
@@ -21,6 +21,10 @@ from against import against
 from cases import CASES, Case, ours
 from figure import Figure
 from launch import HERE, OUTPUT, Result, peer, race, run
+from local import local
+from resolve import resolve
+from solids import single, solids
+from starting import reading, starting
 
 RESULTS: dict[str, object] = {}
 
@@ -36,6 +40,9 @@ PULSE_TARGETS = {
     1e-3: {"devito": 1, "dolfinx": 1, "ngsolve": 1},
     1e-5: {"devito": 0.667, "dolfinx": 3, "ngsolve": 20},
 }
+
+# The same for Devito's compiled loop, over our stepping.
+LOOP_TARGETS = {1e-3: 1, 1e-5: 1.5}
 
 
 def ratio(one: Result, other: Result, key: str = "seconds") -> float:
@@ -91,6 +98,7 @@ def pulse() -> Iterator[Figure]:
         yield Figure(
             f"{title}: devito's compiled loop over our stepping",
             devito["loop_seconds"] / us["stepping_seconds"],
+            least=LOOP_TARGETS[accuracy],
         )
     more = (ours(f"pulse/{name}") for name in ("coarse", "middle", "fine"))
     found["dg_volterra"] += race(*more, rounds=2)
@@ -177,7 +185,7 @@ def scaling() -> Iterator[Figure]:
         "scaling: ns an unknown for a step of order 4, at a million",
         1e9 * one["seconds"] / one["unknowns"],
     )
-    yield Figure("scaling: 2 ranks against 1, at a million unknowns", ratio(one, two), least=1.7)
+    yield Figure("scaling: 2 ranks against 1, at a million unknowns", ratio(one, two), least=1.8)
     yield Figure("scaling: a step on ten times the unknowns", ratio(large, one), most=12)
     yield Figure(
         "scaling: the memory for ten times the unknowns", ratio(large, one, "bytes"), most=12
@@ -226,7 +234,22 @@ def histories() -> Iterator[Figure]:
         )
 
 
-SECTIONS = {section.__name__: section for section in (paper, pulse, steps, scaling, histories)}
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        paper,
+        pulse,
+        steps,
+        solids,
+        single,
+        local,
+        resolve,
+        scaling,
+        histories,
+        starting,
+        reading,
+    )
+}
 
 
 def report(figures: Iterable[Figure], file: Path) -> None:

@@ -130,10 +130,12 @@ def step(
         degree=degrees if high else degree,
         method=dgv.Explicit(order),
     ) as solver:
-        return _timed(solver, seconds)
+        return timed(solver, seconds)
 
 
-def rock(cell: str, n: int, degree: int, given: str = "moduli", seconds: float = 3.0) -> Result:
+def rock(
+    cell: str, n: int, degree: int, given: str = "moduli", seconds: float = 3.0, **method: Any
+) -> Result:
     """The median time of a step of order 4 in a solid with Qp and Qs, held by three terms.
 
     Args:
@@ -143,6 +145,7 @@ def rock(cell: str, n: int, degree: int, given: str = "moduli", seconds: float =
         given: "moduli" for A and B; or a `Material` that is "constant", or one whose speeds and Q
             are "varying" inside the cells.
         seconds: For how long to take steps.
+        method: Options for `Explicit`.
     """
     msh = box(cell, n)
     loss = {"band": (1, 30), "terms": 3}
@@ -154,11 +157,11 @@ def rock(cell: str, n: int, degree: int, given: str = "moduli", seconds: float =
         speeds = {"rho": 1, "vp": 2 * f, "vs": f, "frequency": 5}
         medium = {"material": dgv.Material(Qp=60 * f, Qs=30 * f, **speeds, **loss)}
     problem = dgv.Problem(msh, u0=ufl.as_vector([gaussian(msh, 0.2)] * msh.topology.dim), **medium)
-    with dgv.Solver(problem, degree=degree, method=dgv.Explicit()) as solver:
-        return _timed(solver, seconds)
+    with dgv.Solver(problem, degree=degree, method=dgv.Explicit(**method)) as solver:
+        return timed(solver, seconds)
 
 
-def _timed(solver: dgv.Solver, seconds: float) -> Result:
+def timed(solver: dgv.Solver, seconds: float) -> Result:
     """Its stats, with the median time of the steps that it takes in about so many seconds."""
     times: list[float] = []
     while COMM.bcast(len(times) < 5 or sum(times) < seconds):

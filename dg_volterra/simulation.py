@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from .base import log
 from .base.arrays import REAL, Array
 from .base.linear import PetscOptions
 from .base.parallel import together
@@ -44,6 +45,9 @@ from .stepping.room import require_room_for_fields, require_room_for_run
 from .stepping.stepper import Method
 
 _SHORTEST_STEP = 1e-100
+
+_LEAST_SINGLE = 1e-25
+"""Below this norm of u, its strains and its changes in a step may lose digits in single precision."""
 
 
 class Simulation:
@@ -156,6 +160,24 @@ class Simulation:
                 "step commit one Q and add 1 to state.step"
             )
         self.recorder.record(self.stepper, state, self.shot.load)
+
+    def check_range(self, is_last: bool) -> None:
+        """Raise if u has overflowed. In the end, warn if it is too small for single precision."""
+        space, u = self.disc.space, self.state.u
+        size = math.sqrt(space.dot(u, u))
+        is_single = space.dtype != REAL
+        if not math.isfinite(size):
+            other_cause = ", or are the data too large for single precision" if is_single else ""
+            raise FloatingPointError(
+                f"u has overflowed by step {self.state.step}; does B feed energy in{other_cause}?"
+            )
+        if is_last and is_single and size < _LEAST_SINGLE:
+            log.warn(
+                space.comm,
+                "u is only %.1e in size, and single precision drops what is below 1e-38; scale up "
+                "the sources, or take double precision",
+                size,
+            )
 
     def velocity(self) -> Array:
         """V now. The caller must not change it."""

@@ -378,11 +378,7 @@ class Solver(Results):
             kind = ValueError if isinstance(error, ValueError) else RuntimeError
             raise kind(f"step {number}, to t = {number * self.dt:g}: {error}") from error
         if number % _OVERFLOW_CHECK == 0 or number == self._grid.steps:
-            u = simulation.state.u
-            if not np.isfinite(simulation.disc.space.dot(u, u)):
-                raise FloatingPointError(
-                    f"u has overflowed by step {number}; does B feed energy in?"
-                )
+            simulation.check_range(is_last=number == self._grid.steps)
         self._stepping_seconds += time.perf_counter() - began
         self._outputs.write(self, number)
         guard.busy = False

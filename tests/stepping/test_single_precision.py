@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import ufl
-from common import box, bump, distance, shuffled
+from common import COMM, box, bump, distance, shuffled
 
 import dg_volterra as dgv
 from dg_volterra.base.record import Record
@@ -124,6 +124,20 @@ def test_a_run_resumes_in_its_own_precision(shared_tmp):
     assert np.array_equal(resumed.traces, whole.traces)
     with pytest.raises(ValueError, match=r"another method: Explicit\(order=4, dtype=float32\)"):
         dgv.solve(problem, method=dgv.Explicit(), restart=file, **options)
+
+
+def test_data_outside_the_range_are_reported(caplog):
+    def run(size):
+        msh = box("triangle", 4)
+        dgv.solve(dgv.Problem(msh, u0=size * bump(msh)), degree=2, T=0.1, method=SINGLE)
+
+    run(1e-20)
+    run(1e25)
+    assert not caplog.text
+    run(1e-36)
+    assert "scale up the sources" in COMM.allreduce(caplog.text)
+    with pytest.raises(FloatingPointError, match="too large for single precision"):
+        run(1e38)
 
 
 def test_what_is_refused():
