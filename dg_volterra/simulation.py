@@ -47,7 +47,7 @@ from .stepping.stepper import Method
 _SHORTEST_STEP = 1e-100
 
 _LEAST_SINGLE = 1e-25
-"""Below this norm of u, its strains and its changes in a step may lose digits in single precision."""
+"""Below this norm of u, its strains and its changes may lose digits in single precision."""
 
 
 class Simulation:

@@ -3,7 +3,7 @@
 
 #include "native/denormals.h"
 
-/* In compressed rows. With no `starts` it is zero. */
+/* In compressed rows. With no `starts` it is zero, and with no `columns` it is diagonal. */
 struct matrix {
     const int64_t *starts;
     const int32_t *columns;
@@ -12,9 +12,18 @@ struct matrix {
 
 static inline real row_times(const struct matrix *m, int64_t i, const real *x)
 {
-    real sum = 0;
-    for (int64_t j = m->starts[i]; j < m->starts[i + 1]; j++) sum += m->entries[j] * x[m->columns[j]];
-    return sum;
+    if (!m->columns) return m->entries[i] * x[i];
+    const int64_t end = m->starts[i + 1];
+    int64_t j = m->starts[i];
+    real a = 0, b = 0, c = 0, d = 0; /* One sum alone would wait for each of its own additions. */
+    for (; j + 4 <= end; j += 4) {
+        a += m->entries[j] * x[m->columns[j]];
+        b += m->entries[j + 1] * x[m->columns[j + 1]];
+        c += m->entries[j + 2] * x[m->columns[j + 2]];
+        d += m->entries[j + 3] * x[m->columns[j + 3]];
+    }
+    for (; j < end; j++) a += m->entries[j] * x[m->columns[j]];
+    return (a + b) + (c + d);
 }
 
 struct damping {

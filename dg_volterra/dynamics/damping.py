@@ -128,7 +128,7 @@ class CentralDamping:
         inverse = block_inverse((matrices.mass + matrices.mass_correction).tocsr())
         self._on_change = (inverse @ matrices.mass_correction).tocsr()
         self._scratch = np.zeros(len(self.index), space.dtype)
-        self._kept_alive: list[Array] = []
+        self._kept_alive: list[Array | None] = []
         self._struct = DAMPING(
             size=len(self.index),
             index=address(self.index, np.int64),
@@ -147,8 +147,11 @@ class CentralDamping:
 
     def _matrix_struct(self, matrix: sp.csr_array) -> ctypes.Structure:
         starts = matrix.indptr.astype(np.int64)
-        columns = matrix.indices.astype(np.int32)
-        entries = matrix.data.astype(self._scratch.dtype, copy=False)
+        columns: Array | None = matrix.indices.astype(np.int32)
+        entries = matrix.data
+        if np.count_nonzero(matrix.diagonal()) == np.count_nonzero(entries):
+            columns, entries = None, matrix.diagonal()
+        entries = entries.astype(self._scratch.dtype, copy=False)
         self._kept_alive += [starts, columns, entries]
         return MATRIX(
             starts=address(starts, np.int64),

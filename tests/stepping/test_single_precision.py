@@ -129,15 +129,15 @@ def test_a_run_resumes_in_its_own_precision(shared_tmp):
 def test_data_outside_the_range_are_reported(caplog):
     def run(size):
         msh = box("triangle", 4)
-        dgv.solve(dgv.Problem(msh, u0=size * bump(msh)), degree=2, T=0.1, method=SINGLE)
+        dgv.solve(dgv.Problem(msh, u1=size * bump(msh), A=1e-4), degree=2, T=30, method=SINGLE)
 
     run(1e-20)
     run(1e25)
     assert not caplog.text
-    run(1e-36)
+    run(1e-35)
     assert "scale up the sources" in COMM.allreduce(caplog.text)
     with pytest.raises(FloatingPointError, match="too large for single precision"):
-        run(1e38)
+        run(2e38)
 
 
 def test_what_is_refused():
