@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from mpi4py import MPI
 
 from ..base import log
-from ..base.arrays import Precision
+from ..base.arrays import REAL, Precision
 from ..base.compiler import native_lanes
 from ..base.linear import PetscOptions, require_indexable
 from ..base.parallel import together
@@ -30,7 +30,7 @@ LARGEST_FACTORISATION = {1: math.inf, 2: 2e6, 3: 5e4}
 """By dimension, the unknowns beyond which factors cost too much at any step."""
 
 
-def lanes_for(comm: MPI.Comm, path: str, dtype: Precision) -> int:
+def lanes_for(comm: MPI.Comm, path: str, dtype: Precision = REAL) -> int:
     """The cells in a batch: a SIMD vector's if the path may be matrix-free, or 1. Collective."""
     return comm.allreduce(native_lanes(dtype), MPI.MIN) if path in ("auto", "matrix-free") else 1
 
