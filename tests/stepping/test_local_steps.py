@@ -251,6 +251,17 @@ def test_a_run_resumes(order, absorbs, shared_tmp, monkeypatch):
         run(T=1, method=dgv.Explicit(order), restart=shared_tmp / "state")
 
 
+@pytest.mark.serial
+@pytest.mark.parametrize("ratio", [30, 1e5])
+def test_a_sliver_between_two_cells(ratio):
+    msh = squeezed(box("interval", 3), 3, {1: ratio})
+    problem = dgv.Problem(msh, u0=bump(msh))
+    found = dgv.solve(problem, degree=7, T=0.1, method=local(), receivers=[0.3, 0.5])
+    exact = np.cos(np.pi * found.times)[:, None] * np.sin(np.pi * np.array([0.3, 0.5]))
+    assert found.stats["steps"] < 30 + ratio / 100  # Global steps would be about 3 ratio.
+    assert np.abs(found.traces - exact).max() < 1e-6
+
+
 def test_a_uniform_mesh_has_no_level():
     msh = box("triangle", 12)
     problem = dgv.Problem(msh, u0=bump(msh), bcs=[dgv.Neumann()])

@@ -30,6 +30,9 @@ _TIGHTEST = 0.65
 """A polynomial with reach to spare brings the eigenvalues below its target, down to this share.
 That leaves room for the modes that lie partly outside the level."""
 
+_LEAST_SAFETY = 0.95
+"""With the polynomials for a shorter step, that is at most this share of their limit."""
+
 
 class Levels:
     """The levels fall into two nests: those that reach an absorbing boundary, and the others.
@@ -51,6 +54,7 @@ class Levels:
     ) -> None:
         """`bound_for` is the stepper's `bound`. A run that resumes has its `plan`."""
         self._disc = disc = operator.medium.disc
+        self._operator = operator
         self._order = order
         self._is_resumed = plan is not None
         self.absorption: Absorption | None = None
@@ -70,18 +74,18 @@ class Levels:
                 home = Seats.at_home(disc.space, disc.components)
                 self._nests[absorbs] = Level(operator, own_depth, home)
 
-        bound = bound_for(operator.medium, min(self._thresholds, default=np.inf))
+        self._bound = bound = bound_for(operator.medium, min(self._thresholds, default=np.inf))
         self._polynomials: list[list[Polynomial | None]] = []
         if plan is not None:
             self.limit = plan["limit"]
             self._polynomials = [[p and Polynomial(*p) for p in nest] for nest in plan["nests"]]
         elif self._nests:
-            self._target = float(f"{largest_eigenvalue_of(operator, depth == 0):.2e}")
-            self._choose_polynomials(shortening=1)
-            largest = largest_eigenvalue_of(operator, filtered=self._filtered)
-            if True in self._nests:  # Damping takes away what the filter adds to the halo's mass.
-                largest = max(largest, self._target)
-            self.limit = step_for(bound, largest)
+            # The largest eigenvalue of the cells that take the long step.
+            is_outside = depth == 0
+            if everywhere(disc.space.comm, not is_outside.any()):  # The rim has taken them all.
+                is_outside = eigenvalues <= self._thresholds[0]
+            self._rest = float(f"{largest_eigenvalue_of(operator, is_outside):.2e}")
+            self.limit = self._limit_for(None)
         else:
             self.limit = step_for(bound, largest_eigenvalue_of(operator))
 
@@ -95,16 +99,18 @@ class Levels:
 
     def fit(self, dt: float, damping: DampingMatrices) -> None:
         """Prepare for a step. A shorter one keeps the levels' cells, and lowers their degrees."""
-        if True in self._nests:
-            self.absorption = Absorption(self._disc, damping, self._nests[True])
         shortening = float(f"{SAFETY * self.limit / dt:.1e}")
         if self._is_resumed:
+            self._absorb(damping)
             # If these do not match, the checkpoint is about to be refused.
             for nest, polynomials in zip(self._nests.values(), self._polynomials, strict=False):
                 for level, polynomial in reversed(list(zip(nest, polynomials, strict=False))):
                     level.set_polynomial(polynomial)
-        elif shortening > 1 or self.absorption:
-            self._choose_polynomials(max(1, shortening))
+        else:
+            target = self._relax(dt, shortening) if shortening > 1 else None
+            if self._absorb(damping):  # The damping changes that nest's eigenvalues.
+                self._choose_polynomials(True, target)
+            self._polynomials = [[one.polynomial for one in nest] for nest in self._nests.values()]
 
         comm = self._disc.space.comm
         self.counts = [count for nest in self._nests.values() for count in nest.counts()]
@@ -130,30 +136,48 @@ class Levels:
         self.filter(field, ())
         return field
 
-    def _choose_polynomials(self, shortening: float) -> None:
-        """Those for a step that is so many times shorter than the one which the library picks."""
-        comm = self._disc.space.comm
-        thresholds = np.array(self._thresholds)
-        targets = shortening**2 * self._target * thresholds / thresholds[0]
-        self._polynomials = []
-        for absorbs, nest in self._nests.items():
-            levels, starts = list(nest), [noise(self._disc)]
-            for level in levels:
-                starts.append(level.taken_in(starts[-1]))
-            for i, level in reversed(list(enumerate(levels))):
-                family = OF_ORDER[self._orders[i] if shortening == 1 else self._order]
-                family = BESIDE_DAMPING if absorbs else family
-                largest, target = level.largest_eigenvalue(starts.pop()), float(targets[i])
-                polynomial = None
-                if largest > target:
-                    # One rank's serves all: a linear programme's rounding may differ by CPU.
-                    own = family.reaching(largest / target) if comm.rank == 0 else None
-                    polynomial = comm.bcast(own)
-                    if shortening == 1:
-                        target = max(largest / polynomial.reach, _TIGHTEST * target)
-                    polynomial = polynomial.scaled(target)
-                level.set_polynomial(polynomial)
-            self._polynomials.append([level.polynomial for level in levels])
+    def _absorb(self, damping: DampingMatrices) -> bool:
+        """Give the damping to the nest that needs it, if there is one."""
+        if True in self._nests:
+            self.absorption = Absorption(self._disc, damping, self._nests[True])
+        return True in self._nests
+
+    def _limit_for(self, target: float | None) -> float:
+        """Choose all the polynomials, and measure the longest stable step with them."""
+        for absorbs in self._nests:
+            self._choose_polynomials(absorbs, target)
+        largest = largest_eigenvalue_of(self._operator, filtered=self._filtered)
+        if True in self._nests:  # Damping leaves of the added mass only what meets the target.
+            largest = max(largest, target or self._rest)
+        return step_for(self._bound, largest)
+
+    def _relax(self, dt: float, shortening: float) -> float:
+        """Take the cheaper polynomials that a shorter step allows, and return their target."""
+        target = shortening**2 * self._rest
+        while self._limit_for(target) < dt / _LEAST_SAFETY and target > self._rest / 4:
+            target *= 0.8
+        return target
+
+    def _choose_polynomials(self, absorbs: bool, target: float | None) -> None:
+        """Those of a nest that bring its eigenvalues down to a target, or else for the limit."""
+        comm, levels = self._disc.space.comm, list(self._nests[absorbs])
+        targets = (target or self._rest) * np.array(self._thresholds) / self._thresholds[0]
+        starts = [noise(self._disc)]
+        for level in levels:
+            starts.append(level.taken_in(starts[-1]))
+        for i, level in reversed(list(enumerate(levels))):
+            family = OF_ORDER[self._orders[i] if target is None else self._order]
+            family = BESIDE_DAMPING if absorbs else family
+            largest, own_target = level.largest_eigenvalue(starts.pop()), float(targets[i])
+            polynomial = None
+            if largest > own_target:
+                # One rank's serves all: a linear programme's rounding may differ by CPU.
+                found = family.reaching(largest / own_target) if comm.rank == 0 else None
+                polynomial = comm.bcast(found)
+                if target is None:
+                    own_target = max(largest / polynomial.reach, _TIGHTEST * own_target)
+                polynomial = polynomial.scaled(own_target)
+            level.set_polynomial(polynomial)
 
 
 def _followers(a: Array, updates: Sequence[Update]) -> list[tuple[float, Array]]:
