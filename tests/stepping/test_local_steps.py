@@ -258,7 +258,7 @@ def test_a_sliver_between_two_cells(ratio):
     problem = dgv.Problem(msh, u0=bump(msh))
     found = dgv.solve(problem, degree=7, T=0.1, method=local(), receivers=[0.3, 0.5])
     exact = np.cos(np.pi * found.times)[:, None] * np.sin(np.pi * np.array([0.3, 0.5]))
-    assert found.stats["steps"] < 30 + ratio / 100  # Global steps would be about 3 ratio.
+    assert found.stats["steps"] < 30 + ratio / 100  # Global ones are 1.5 times the ratio.
     assert np.abs(found.traces - exact).max() < 1e-6
 
 
