@@ -43,7 +43,7 @@ def build(
         source: The file. It may include `settings.h`, and any header by its path in the package.
         settings: What `settings.h` defines beside `real`: integers as macros, arrays as tables.
         assertions: C that is compiled after the file.
-        dtype: What `real` is.
+        dtype: What `real` is. `wide`, for single factors and for records, is always a double.
     """
     return _build(source, _header(settings, dtype), assertions)
 
@@ -82,7 +82,7 @@ def _target() -> tuple[list[str], str]:
 
 
 def _header(settings: Mapping[str, int | Array], dtype: Precision) -> str:
-    lines = ["#pragma once\n", f"typedef {_C_TYPES[dtype.name]} real;\n"]
+    lines = ["#pragma once\n", f"typedef {_C_TYPES[dtype.name]} real;\n", "typedef double wide;\n"]
     for name, value in settings.items():
         if isinstance(value, np.ndarray):
             shape = "".join(f"[{n}]" for n in value.shape)

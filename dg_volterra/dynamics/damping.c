@@ -31,7 +31,7 @@ struct damping {
     const int64_t *index; /* The damped unknowns' places in a field. */
     real *scratch;
     struct matrix on_change, on_mean, on_integral, on_boundary;
-    double theta, beta; /* The rule's. */
+    wide theta, beta; /* The rule's. */
 };
 
 /* From U and its last three differences, find `previous` and `lagged`. With `advance`, they are a new

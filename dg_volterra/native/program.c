@@ -36,7 +36,7 @@ struct move {
     const int32_t *from, *to;
     int64_t followers;
     real *follower[MAX_FOLLOWERS];
-    double factor[MAX_FOLLOWERS];
+    wide factor[MAX_FOLLOWERS];
 };
 
 WORK(move, const struct move)

@@ -17,9 +17,9 @@ type Struct = type[ctypes.Structure]
 POINTER = ctypes.c_void_p
 INTEGER = ctypes.c_int64
 SCALAR = ctypes.c_double
-"""A single factor is a double in every precision."""
+"""A single factor is a double in every precision. The C routines know it as `wide`."""
 
-_EXAMPLES = {POINTER: "(void *)0", INTEGER: "(long long)0", SCALAR: "(double)0"}
+_EXAMPLES = {POINTER: "(void *)0", INTEGER: "(long long)0", SCALAR: "(wide)0"}
 _first_byte = ctypes.c_char.from_buffer
 
 

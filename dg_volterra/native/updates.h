@@ -8,7 +8,7 @@ enum { MAX_TERMS = 10 };
 struct update {
     real *out; /* NULL ends a list of updates. */
     int64_t count;
-    double factors[MAX_TERMS];
+    wide factors[MAX_TERMS];
     const real *fields[MAX_TERMS];
 };
 

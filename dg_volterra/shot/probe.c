@@ -2,20 +2,20 @@
 #include "shot/probe.h"
 
 /* values += P field */
-void sample(const struct probe *p, const real *field, double *values)
+void sample(const struct probe *p, const real *field, wide *values)
 {
     add_readings(FAST, p, field, values);
 }
 
 /* field += P^T values */
-void inject(const struct probe *p, const double *values, real *field)
+void inject(const struct probe *p, const wide *values, real *field)
 {
-    const double *slow = p->factors;
+    const wide *slow = p->factors;
     for (int64_t r = 0; r < p->readings; r++, slow += p->slow + FAST) {
-        const double *fast = slow + p->slow;
+        const wide *fast = slow + p->slow;
         real *u = field + p->unknowns[r];
         for (int64_t i = 0; i < p->slow; i++) {
-            const double line = slow[i] * values[p->rows[r]];
+            const wide line = slow[i] * values[p->rows[r]];
             for (int64_t j = 0; j < FAST; j++, u += LANES) *u += fast[j] * line;
         }
     }

@@ -8,19 +8,19 @@ struct probe {
     int64_t readings, slow;
     const int64_t *unknowns; /* For each reading, where its first unknown lies in a field. */
     const int64_t *rows;     /* For each reading, the value to which it adds. */
-    const double *factors;   /* For each reading, slow + n numbers. */
+    const wide *factors;   /* For each reading, slow + n numbers. */
 };
 
 /* values += P field, where n is known at compile time. */
-INLINE void add_readings(int n, const struct probe *p, const real *field, double *values)
+INLINE void add_readings(int n, const struct probe *p, const real *field, wide *values)
 {
-    const double *slow = p->factors;
+    const wide *slow = p->factors;
     for (int64_t r = 0; r < p->readings; r++, slow += p->slow + n) {
-        const double *fast = slow + p->slow;
+        const wide *fast = slow + p->slow;
         const real *u = field + p->unknowns[r];
-        double total = 0;
+        wide total = 0;
         for (int64_t i = 0; i < p->slow; i++, u += n * LANES) {
-            double line = 0;
+            wide line = 0;
             UNROLLED(j, n) line += fast[j] * u[j * LANES];
             total += slow[i] * line;
         }

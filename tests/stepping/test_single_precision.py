@@ -126,6 +126,23 @@ def test_a_run_resumes_in_its_own_precision(shared_tmp):
         dgv.solve(problem, method=dgv.Explicit(), restart=file, **options)
 
 
+@pytest.mark.long
+@pytest.mark.serial
+@pytest.mark.parametrize(
+    ("dtype", "width", "T"), [(np.float32, 1e-4, 0.2), (np.float64, 1e-7, 1e-4)]
+)
+def test_rounding_bounds_the_long_step_beside_a_sliver(dtype, width, T, caplog):
+    """With a step 10,000 times the sliver's, single precision would overflow."""
+    msh = box("interval", 400)
+    msh.geometry.x[np.isclose(msh.geometry.x[:, 0], 0.5), 0] += (1 - width) / 400
+    problem = dgv.Problem(msh, u0=bump(msh))
+    method = dgv.Explicit(local=True, dtype=dtype)
+    found = dgv.solve(problem, degree=2, T=T / 10, method=method, receivers=[0.5])
+    assert np.abs(found.traces[:, 0] - np.cos(np.pi * found.times)).max() < 1e-4
+    assert "sets the long step too" in caplog.text
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
 def test_data_outside_the_range_are_reported(caplog):
     def run(size):
         msh = box("triangle", 4)

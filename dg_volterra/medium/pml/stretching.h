@@ -9,7 +9,7 @@ enum { GAIN, CARRY };
 struct stretching {
     const vec (*weights)[FILTERS][2][DIM][POINTS]; /* For each batch. */
     int64_t stride;                                /* From one filter's variables to the next's. */
-    double old_over_new;                           /* The damping rule's (1 − θ)/θ. */
+    wide old_over_new;                           /* The damping rule's (1 − θ)/θ. */
 };
 
 #if STRETCHED

@@ -36,8 +36,8 @@ struct fields {
     int64_t commit;               /* Whether those variables take in Q. */
     const struct update *updates; /* Given for an explicit step only. */
     const struct probe *taps;     /* Likewise: for each batch, what receivers read of its Q. */
-    double *tapped;               /* The values to which those readings add. */
-    double mass_factor, acceleration_scale;
+    wide *tapped;               /* The values to which those readings add. */
+    wide mass_factor, acceleration_scale;
     vec *traces, *inflows;
     int64_t trace_stride;        /* From one component's facet values to the next's. */
     int64_t published, finished; /* Where in u the first and the last pass stopped. They set these hints. */

@@ -8,7 +8,7 @@ from ...medium.medium import Medium
 from ...mesh import geometry
 from .balance import largest_nearby
 from .eigenvalues import cell_eigenvalues
-from .thresholds import cheapest
+from .thresholds import LARGEST_RATIO, cheapest
 
 _WORTH_TELLING = 2
 """A greater gain gets a warning."""
@@ -50,6 +50,17 @@ def advise(medium: Medium, order: int, is_local: bool, has_routine: bool) -> Non
             float(f"{gain:.2g}"),
             remedy,
         )
+
+
+def warn_of_sliver(medium: Medium, eigenvalues: Array) -> None:
+    """For local steps whose long one is far shorter than the other cells allow. Collective."""
+    log.warn(
+        medium.space.comm,
+        "the cell at %s sets the long step too: its own steps take most of the time, or rounding "
+        "allows no more than %g of them in one; mend the mesh there",
+        _place_of_largest(medium, eigenvalues),
+        LARGEST_RATIO[medium.space.dtype.itemsize],
+    )
 
 
 def _place_of_largest(medium: Medium, values: Array) -> str:

@@ -7,6 +7,9 @@ from ...medium.medium import Medium
 from ...mesh import geometry
 from ...space.space import Group
 
+TRUE_SHARE = 0.45
+"""About the true eigenvalue over the estimate."""
+
 
 def cell_eigenvalues(medium: Medium) -> Array:
     """Right up to a factor that is much the same in all cells. Collective.

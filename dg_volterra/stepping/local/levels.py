@@ -7,7 +7,7 @@ import numpy as np
 
 from ...base import log
 from ...base.arrays import Array
-from ...base.parallel import everywhere
+from ...base.parallel import everywhere, together
 from ...medium.damping import DampingMatrices
 from ...medium.medium import Medium
 from ...native.updates import Update
@@ -16,8 +16,9 @@ from ...space.discretisation import Discretisation
 from ..lanczos import noise
 from ..limits import SAFETY, largest_eigenvalue_of, step_for
 from .absorbing import Absorption
+from .advice import warn_of_sliver
 from .balance import largest_nearby
-from .eigenvalues import cell_eigenvalues
+from .eigenvalues import TRUE_SHARE, cell_eigenvalues
 from .level import Level
 from .patch import Seats
 from .polynomials import BESIDE_DAMPING, OF_ORDER, Polynomial
@@ -84,7 +85,12 @@ class Levels:
             is_outside = depth == 0
             if everywhere(disc.space.comm, not is_outside.any()):  # The rim has taken them all.
                 is_outside = eigenvalues <= self._thresholds[0]
-            self._rest = float(f"{largest_eigenvalue_of(operator, is_outside):.2e}")
+            rest = largest_eigenvalue_of(operator, is_outside)
+            planned = TRUE_SHARE * self._thresholds[0]
+            if rest < planned / 4:  # No cell is near the threshold.
+                warn_of_sliver(operator.medium, eigenvalues)
+                rest = planned
+            self._rest = float(f"{rest:.2e}")
             self.limit = self._limit_for(None)
         else:
             self.limit = step_for(bound, largest_eigenvalue_of(operator))
@@ -172,7 +178,8 @@ class Levels:
             polynomial = None
             if largest > own_target:
                 # One rank's serves all: a linear programme's rounding may differ by CPU.
-                found = family.reaching(largest / own_target) if comm.rank == 0 else None
+                with together(comm):
+                    found = family.reaching(largest / own_target) if comm.rank == 0 else None
                 polynomial = comm.bcast(found)
                 if target is None:
                     own_target = max(largest / polynomial.reach, _TIGHTEST * own_target)

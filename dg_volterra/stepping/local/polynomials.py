@@ -18,6 +18,9 @@ from ...base.lazy import scipy
 _FLOOR = 0.1
 """y Ψ stays above this once it has risen, so that no fast mode comes to look like a slow one."""
 
+_OUT_OF_REACH = 200
+"""A degree that no plan asks for, and that would take long to find."""
+
 
 class Polynomial(NamedTuple):
     """Ψ(y) = Σ_j coefficients[j] T_j(1 − 2 y / reach), in Chebyshev's polynomials T_j."""
@@ -50,6 +53,10 @@ class Family(NamedTuple):
     def reaching(self, reach: float) -> Polynomial:
         """The first that has it."""
         degree = max(self.least_degree, int(self.degree_for(reach)) - 1)
+        if degree > _OUT_OF_REACH:
+            raise RuntimeError(
+                "local steps have misjudged some cells; mend the thinnest, or take global steps"
+            )
         while self.of_degree(degree).reach < reach:
             degree += 1
         return self.of_degree(degree)

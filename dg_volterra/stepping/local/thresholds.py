@@ -35,6 +35,10 @@ _LEAST_GAIN = 1.1
 """A smaller gain is within the count's error, and is not worth the set-up."""
 
 
+LARGEST_RATIO = {8: 1e5, 4: 500}
+"""By the bytes of a scalar, about the most that the long step may be over the global one. Rounding
+in a level grows as its square."""
+
 _NEGLIGIBLE = 5e-3
 """A level may be of order 2 if its share of the volume, times the square of the share of the long
 step that it stands for, is below this. The phase is then off by 1e-6, at 60 steps to a period."""
@@ -77,6 +81,7 @@ def cheapest(
     comm, order = disc.space.comm, 2 if order <= 2 else 4
     least = comm.allreduce(eigenvalues.min(initial=np.inf), min)
     largest = comm.allreduce(eigenvalues.max(initial=0), max)
+    least = max(least, largest / LARGEST_RATIO[disc.space.dtype.itemsize] ** 2)
     if spares_pml:
         least = comm.allreduce(_beside_pml(disc, eigenvalues).max(initial=least), max)
     if largest < least_gain**2 * least:
