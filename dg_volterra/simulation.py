@@ -45,6 +45,7 @@ from .stepping.room import require_room_for_fields, require_room_for_run
 from .stepping.stepper import Method
 
 _SHORTEST_STEP = 1e-100
+_SHORTEST_SINGLE = 1e-18
 
 _LEAST_SINGLE = 1e-25
 """Below this norm of u, its strains and its changes may lose digits in single precision."""
@@ -285,6 +286,10 @@ class Simulation:
             if not (method.is_implicit or method.local):
                 message += f". The cell at {limiting_place(medium)} sets the limit"
             raise ValueError(message)
+        if medium.space.dtype != REAL and not _SHORTEST_SINGLE < dt < 1 / _SHORTEST_SINGLE:
+            raise ValueError(
+                f"dt = {dt:g} has no square in single precision; take another unit of time"
+            )
         # A much shorter step is set by the accuracy that the user wants, and not by a cell.
         if not method.is_implicit and dt > limit / 2:
             advise(medium, method.order, method.local, has_routine=self.path == "matrix-free")

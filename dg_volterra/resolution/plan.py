@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..base import log
-from ..base.arrays import Array
+from ..base.arrays import REAL, Array
 from ..model.flux import Flux
 from ..model.problem import Problem
 from ..model.resolve import Resolve
@@ -30,6 +30,9 @@ _SAMPLING_DEGREE = 2
 
 _MOST_RADIANS = 1e12
 """An ω T above this, or below its inverse, is taken for a mistake."""
+
+_LEAST_IN_SINGLE = {"u": 1e-5, "others": 1e-3}
+"""The tolerances that rounding in single precision allows, by what is recorded."""
 
 _TOO_NEAR = 2
 """At a receiver within about so many cells of a source, no degree can be relied on."""
@@ -92,6 +95,7 @@ def plan(
         remedy = "the checkpoint's degrees, which a restart keeps, are too low in %d of the cells"
     _report(request, cells, degrees, errors.at(degrees), remedy)
     _warn_of_near_receivers(request, cells, survey)
+    _warn_of_rounding(request, cells, method, recording)
 
     if dt is None and method.is_implicit:
         dt = implicit_step(problem, degrees, flux, method, T, longest)
@@ -123,6 +127,17 @@ def _report(request: Resolve, cells: Cells, degrees: Array, errors: Array, remed
             missing,
             place,
             min(error, 1),
+        )
+
+
+def _warn_of_rounding(request: Resolve, cells: Cells, method: Method, recording: Recording) -> None:
+    least = _LEAST_IN_SINGLE["u" if set(recording.names) == {"u"} else "others"]
+    if np.dtype(method.dtype) != REAL and request.tolerance < least:
+        log.warn(
+            cells.comm,
+            "for %s, single precision is too coarse: these records may be good only to %g",
+            request,
+            least,
         )
 
 

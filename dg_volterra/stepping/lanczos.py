@@ -23,6 +23,7 @@ def largest_eigenvalue(
     mass: Callable[[Array, Array], Array],
     filtered: Callable[[Array], Array] | None,
     iterations: int,
+    unit: float,
 ) -> float:
     """An estimate from below of that of Φ M⁻¹ K, where Φ M⁻¹ is symmetric. Collective.
 
@@ -33,24 +34,31 @@ def largest_eigenvalue(
         mass: For (u, out), fills `out` with M u, and returns it.
         filtered: Gives Φ times a field. None stands for Φ = 1.
         iterations: The most to take.
+        unit: A rough guess, which keeps the first product within the range of single precision.
     """
     new = start
     current, previous, weighted = (aligned_zeros(len(start), dtype=start.dtype) for _ in range(3))
     # The vectors are left unnormalised. Their norms are the tridiagonal matrix's off-diagonal, in
     # units of its first entry, which keeps them within the range of single precision.
     diagonal: list[float] = []
-    norms, unit = [1.0], 1.0
+    norms = [1.0]
     for _ in range(iterations):
         # The three arrays move on, and the oldest is free for the next vector.
         new, current, previous = previous, new, current
         u = current if filtered is None else filtered(current)
         norm = math.sqrt(max(0, comm.allreduce(dot(current, mass(u, weighted)))))
-        if diagonal and norm <= _EXHAUSTED[start.dtype.itemsize] * diagonal[-1]:
+        if not diagonal:
+            norm = norm or math.nan  # The mass has underflowed.
+        elif norm <= _EXHAUSTED[start.dtype.itemsize] * diagonal[-1]:
             break
         accelerate(u, new, 1 / norm / unit)
         entry, scale = comm.allreduce(dot(new, weighted)) / norm, 1.0
+        if not math.isfinite(entry) or (entry <= 0 and not diagonal):
+            raise FloatingPointError(
+                f"the model's numbers are out of the range of {start.dtype}; take other units"
+            )
         if not diagonal:
-            unit, entry, scale = entry, 1.0, 1 / entry
+            unit, entry, scale = unit * entry, 1.0, 1 / entry
         diagonal.append(entry)
         terms = (scale, new), (-entry / norm, current), (-norm / norms[-1], previous)
         carry_out(Update(new, *terms))

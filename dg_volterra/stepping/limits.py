@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable
 
-from ..base.arrays import Array
+from ..base.arrays import REAL, Array
 from ..operators.operator import NOTHING, Operator
 from .lanczos import largest_eigenvalue, noise
+from .local.eigenvalues import cell_eigenvalues
 
 SAFETY = 0.9
 """The share of its limit that an explicit step takes when it is left to the library."""
@@ -52,4 +53,7 @@ def largest_eigenvalue_of(
 
     iterations = min(_ITERATIONS, space.unknowns * disc.components)
     start, mass = restricted(noise(disc)), operator.medium.mass
-    return largest_eigenvalue(space.comm, start, accelerate, mass, filtered, iterations)
+    unit = 1.0
+    if space.dtype != REAL:
+        unit = space.comm.allreduce(cell_eigenvalues(operator.medium).max(initial=0), max)
+    return largest_eigenvalue(space.comm, start, accelerate, mass, filtered, iterations, unit)

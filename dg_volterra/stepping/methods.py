@@ -75,7 +75,7 @@ class Explicit(Method):
             can take long ones. `dt` and `steps` are then the long ones', at which the sources, the
             memory and the receivers are sampled.
         dtype: `np.float32` keeps the whole state in single precision, which is faster and takes
-            less memory, and is good to about 1e-5. The results come as doubles all the same.
+            less memory, and gives u to about 1e-5. The results come as doubles all the same.
     """
 
     order: int = 4

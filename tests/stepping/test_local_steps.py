@@ -93,6 +93,27 @@ def test_the_order_in_time_on_a_fixed_mesh(order, lossy):
     assert orders(errors).min() > order - 0.2
 
 
+@pytest.mark.partition
+@ORDERS
+@pytest.mark.quick_cases("4")
+def test_the_order_in_a_thin_cell_on_a_moving_boundary(order):
+    """Without the boundary's own acceleration in the filter, sigma there is off by 10% or more."""
+    msh = squeezed(box("interval", 20), 20, {0: 60, 1: 7})
+    wall = dgv.Dirichlet("xmin", lambda t: ufl.exp(-(((t - 0.5) / 0.1) ** 2)))
+    problem = dgv.Problem(msh, bcs=[wall])
+    options = {"degree": 7, "T": 0.7, "method": local(order), "record": ["u", "sigma"]}
+    points = np.array([[0.0004]])
+    first, errors = dgv.solve(problem, **options).stats["steps"], []
+    for steps in (first, 4 * first):  # The fast modes' error varies with each polynomial.
+        found = dgv.solve(problem, steps=steps, receivers=points, **options)
+        phase = (found.times[:, None] - points[:, 0] - 0.5) / 0.1
+        exact = np.exp(-(phase**2))
+        in_sigma = misfit(found.records["sigma"][..., 0], 20 * phase * exact)
+        errors.append([misfit(found.traces, exact), in_sigma])
+    assert max(errors[0]) < 5e-3
+    assert orders(errors).min() / 2 > order - 0.3
+
+
 def arrays_of(record):
     members = record.members().values() if isinstance(record, Record) else record
     for member in members:

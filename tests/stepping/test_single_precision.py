@@ -86,7 +86,7 @@ def test_it_gives_the_results_of_double_precision(case):
 @pytest.mark.long
 @pytest.mark.serial
 @pytest.mark.parametrize("order", [2, 4])
-def test_nothing_drifts_in_100_000_steps(order):
+def test_the_energy_does_not_drift_in_100_000_steps(order):
     msh = box("triangle", 4)
     problem = dgv.Problem(msh, u0=bump(msh))
     energies = []
@@ -140,6 +140,18 @@ def test_rounding_bounds_the_long_step_beside_a_sliver(dtype, width, T, caplog):
     found = dgv.solve(problem, degree=2, T=T / 10, method=method, receivers=[0.5])
     assert np.abs(found.traces[:, 0] - np.cos(np.pi * found.times)).max() < 1e-4
     assert "sets the long step too" in caplog.text
+
+
+def test_light_in_a_micrometre():
+    """In SI units the eigenvalues are about 1e33."""
+    msh = box("triangle", 4)
+    msh.geometry.x[:] *= 1e-6
+    x = ufl.SpatialCoordinate(msh)
+    problem = dgv.Problem(msh, rho=8.85e-12, A=8.85e-12 * 9e16, u0=x[0] * x[1] * 1e12)
+    single, double = (
+        dgv.solve(problem, degree=2, T=3e-15, method=m) for m in (SINGLE, dgv.Explicit())
+    )
+    assert distance(single, double, ["u"]) < 1e-5
 
 
 @pytest.mark.filterwarnings("ignore:overflow")

@@ -10,6 +10,7 @@ those cells alone. The level's own smallest cells form the next, and so on.
     balance        which rank takes which of a level's cells
     patch          a level's copy of its cells, in batches of their own
     stiffness      the product with their share of K
+    dirichlet      its values on the prescribed boundary
     level          the recurrence, with the inner levels inside it
     absorbing      what an absorbing boundary adds to that
     levels         all the levels of a run

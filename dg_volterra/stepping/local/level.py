@@ -1,6 +1,7 @@
 """One level's short steps, with those of the levels inside it."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ...base.arrays import Array
 from ...base.parallel import everywhere
 from ...native.program import Followers, Move, Product, Program
 from ...native.transfer import Binding
-from ...native.updates import Term, Update
+from ...native.updates import Update
 from ...operators.matrix_free import MatrixFree
 from ..lanczos import largest_eigenvalue
 from .patch import Patch, Seats
@@ -20,6 +21,17 @@ _MARGIN = 1.02
 """With so many of Lanczos's iterations, the estimate is low by much less than this factor."""
 
 
+_FIRST = np.zeros(1, int)
+
+
+class _Term(NamedTuple):
+    """A factor times a field, whose boundary values are so many times the acceleration's."""
+
+    factor: float
+    field: Array | None
+    on_boundary: float
+
+
 class Level:
     """Applies Ψ(B), for B = Φ W M⁻¹ K on a patch. Everything here is collective.
 
@@ -28,6 +40,7 @@ class Level:
 
     Attributes:
         patch: Its cells.
+        boundary: The acceleration's values on the prescribed boundary.
         polynomial: Ψ, or None for 1.
         inner: The next level, if there is one.
     """
@@ -38,6 +51,7 @@ class Level:
         self._comm = operator.medium.space.comm
         self._dtype = operator.medium.space.dtype
         self._stiffness = Stiffness(patch)
+        self.boundary = self._stiffness.boundary
         self._given, self._product, *self._recurrence = (patch.zeros() for _ in range(4))
         self._damping: tuple[Product, Array] | None = None
         self._steps: Program | None = None
@@ -68,11 +82,7 @@ class Level:
         self._damping = product, self.patch.zeros()
 
     def set_polynomial(self, polynomial: Polynomial | None) -> None:
-        """Take Ψ, or None for 1. The inner levels must have theirs.
-
-        Clenshaw's recurrence is b_j = c_j a + 2 Y b_{j+1} − b_{j+2}, with Y = 1 − 2 B / reach. But
-        for its term in a, that is a leapfrog step whose square is 4 / reach.
-        """
+        """Take Ψ, or None for 1. The inner levels must have theirs."""
         self.polynomial = polynomial
         self._steps = self._alone = None
         if polynomial is None and (self.inner is None or self.inner._steps is None):
@@ -80,22 +90,12 @@ class Level:
         program, given = Program(self._dtype), self._given
         self._result = given
         if self.inner is not None:
+            own_share, inner_share = self.boundary.share, self.inner.boundary.share
+            program.move(Move(_FIRST, _FIRST).bind(own_share, inner_share))
             self.inner.append(program, given)
+            program.clear(inner_share, 0)
         if polynomial is not None:
-            *lower, highest = polynomial.coefficients
-            # Each b is a factor and a field. The first is a multiple of a, and needs no other.
-            factor, last = highest, given
-            before_last: Term = 0, None
-            for j, c in reversed(list(enumerate(lower))):
-                weight = factor * (2 if j else 1)  # The sum itself has Y, and not 2 Y.
-                new = self._recurrence[j % 2]
-                terms = (c, given), (weight, last), (1, self._product), before_last
-                scale = 2 * weight / polynomial.reach
-                self._stiffness.append(program, last, self._product, scale, Update(new, *terms))
-                self._append_inverse_mass(program, self._product, [(1, new)])
-                before_last = -factor, last
-                factor, last = 1, new
-            self._result = last
+            self._result = self._append_recurrence(program, polynomial)
         self._steps = program.closed()
 
     def apply(self, field: Array, followers: Followers) -> None:
@@ -124,11 +124,11 @@ class Level:
         program.call(self._steps)
         return inwards, self.patch.transfer.backward(program, self._result, field, followers)
 
-    def largest_eigenvalue(self, noise: Array) -> float:
-        """A little above B's, to three digits. `noise` is a field of this level."""
+    def largest_eigenvalue(self, noise: Array, unit: float) -> float:
+        """A little above B's, to three digits, from a field of this level and a rough guess."""
         u = self._recurrence[0]
         product, inverse_mass = Program(self._dtype), Program(self._dtype)
-        self._stiffness.append(product, u, self._product, -1)
+        self._stiffness.append(product, u, self._product, -1 / unit)
         self._append_inverse_mass(inverse_mass, u, ())
         product.closed()
         inverse_mass.closed()
@@ -140,10 +140,10 @@ class Level:
 
         def accelerate(_: Array, into: Array, scale: float) -> None:
             product()
-            np.multiply(self._product, scale, out=into)
+            np.multiply(self._product, scale * unit, out=into)
 
         found = largest_eigenvalue(
-            self._comm, noise.copy(), accelerate, self.patch.times_mass, filtered, _ITERATIONS
+            self._comm, noise.copy(), accelerate, self.patch.times_mass, filtered, _ITERATIONS, unit
         )
         return float(f"{_MARGIN * found:.2e}")
 
@@ -159,6 +159,30 @@ class Level:
         for level in self:
             level._stiffness.close()
             level.patch.transfer.close()
+
+    def _append_recurrence(self, program: Program, polynomial: Polynomial) -> Array:
+        """Append Clenshaw's recurrence, and return the field that will hold its sum.
+
+        It is b_j = c_j a + 2 Y b_{j+1} − b_{j+2}, with Y = 1 − 2 B / reach. But for its term in a,
+        that is a leapfrog step whose square is 4 / reach. The boundary values follow it with Y = 1.
+        """
+        *lower, highest = polynomial.coefficients
+        last, before_last = _Term(highest, self._given, 1), _Term(0, None, 0)
+        for j, c in reversed(list(enumerate(lower))):
+            assert last.field is not None
+            weight = last.factor * (2 if j else 1)  # The sum itself has Y, and not 2 Y.
+            new = self._recurrence[j % 2]
+            terms = [(c, self._given), (weight, last.field), (1, self._product)]
+            update = Update(new, *terms, (-before_last.factor, before_last.field))
+            scale = 2 * weight / polynomial.reach
+            self._stiffness.append(
+                program, last.field, self._product, scale, update, on_boundary=last.on_boundary
+            )
+            self._append_inverse_mass(program, self._product, [(1, new)])
+            on_boundary = c + weight * last.on_boundary
+            on_boundary -= before_last.factor * before_last.on_boundary
+            last, before_last = _Term(1, new, on_boundary), last
+        return new
 
     def _append_inverse_mass(self, program: Program, field: Array, followers: Followers) -> None:
         """Append field ← Φ W field, for a field of this level."""

@@ -1,6 +1,7 @@
 """All the levels of a run: which they are, how long a step they allow, and their filter Φ."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -123,6 +124,18 @@ class Levels:
         for cells, products in self.counts:
             log.inform(comm, "%d cells take %d more products for each on all", cells, products)
 
+    @cached_property
+    def is_driven(self) -> bool:
+        """Whether a level has a facet on the prescribed boundary."""
+        faces = any(len(nest.boundary.faced) for nest in self._nests.values())
+        return not everywhere(self._disc.space.comm, not faces)
+
+    def set_boundary(self, values: Array) -> None:
+        """Take the values there of the accelerations to come."""
+        for nest in self._nests.values():
+            for level in nest:
+                level.boundary.set(values)
+
     def filter(self, a: Array, updates: Sequence[Update]) -> None:
         """Multiply an acceleration by Φ, and mend the updates that have read it."""
         followers = _followers(a, updates)
@@ -174,7 +187,8 @@ class Levels:
         for i, level in reversed(list(enumerate(levels))):
             family = OF_ORDER[self._orders[i] if target is None else self._order]
             family = BESIDE_DAMPING if absorbs else family
-            largest, own_target = level.largest_eigenvalue(starts.pop()), float(targets[i])
+            largest = level.largest_eigenvalue(starts.pop(), self._thresholds[i])
+            own_target = float(targets[i])
             polynomial = None
             if largest > own_target:
                 # One rank's serves all: a linear programme's rounding may differ by CPU.

@@ -1,7 +1,7 @@
 """The explicit steppers, with each acceleration filtered by the levels.
 
-That is all the change, unless a level reaches an absorbing boundary. There the filter must also
-know the difference of U that the damping acts on.
+That is all the change, unless a level reaches the boundary. Where u is prescribed, the filter must
+know its acceleration. Where it is absorbed, it must know the difference of U that is damped.
 """
 
 from dataclasses import dataclass
@@ -23,15 +23,60 @@ def local_stepper(method: Method, dynamics: Dynamics, levels: Levels) -> Stepper
     """The method's stepper on these levels. Collective."""
     levels.fit(dynamics.dt, dynamics.damping)
     dynamics.filter = levels.filter
-    if levels.absorption is None:
-        return (Verlet if method.order == 2 else Numerov)(method, dynamics, None)
-    stepper = (AbsorbingVerlet if method.order == 2 else AbsorbingNumerov)(method, dynamics, None)
-    stepper.absorption = levels.absorption
+    plain, absorbing = _KINDS[method.order]
+    stepper = (plain if levels.absorption is None else absorbing)(method, dynamics, None)
+    stepper.levels = levels
     return stepper
 
 
-class _Absorbing(SecondDifference):
-    absorption: Absorption
+class _Local(SecondDifference):
+    """Gives the filter the acceleration on the prescribed boundary, k² g''."""
+
+    levels: Levels
+
+    @override
+    def start(self, u: Array, v: Array, load: Load) -> SecondDifferenceState:
+        self._set_boundary(load, 0)
+        return super().start(u, v, load)  # type: ignore[safe-super]
+
+    @override
+    def step(self, state: SecondDifferenceState, load: Load) -> None:
+        self._set_boundary(load, state.step + 1)
+        super().step(state, load)  # type: ignore[safe-super]
+
+    def _set_boundary(self, load: Load, step: float) -> None:
+        """From the cubic through g at the last four steps, or at the first four."""
+        if not self.levels.is_driven:
+            return
+        first = max(0, step - 3)
+        x = step - first
+        weights = 2 - x, 3 * x - 5, 4 - 3 * x, x - 1
+        values = load.dirichlet([(w, (first + j) * self.dt) for j, w in enumerate(weights)])
+        if values is not None:
+            self.levels.set_boundary(values)
+
+
+class LocalVerlet(_Local, Verlet):
+    """Central differences."""
+
+
+class LocalNumerov(_Local, Numerov):
+    """Numerov's method."""
+
+    @override
+    def _accelerate_at_half_step(
+        self, u: Array, kv: Array, a: Array, load: Load, out: Array
+    ) -> None:
+        self._set_boundary(load, 1 / 2)
+        super()._accelerate_at_half_step(u, kv, a, load, out)
+
+
+class _Absorbing(_Local):
+    @property
+    def absorption(self) -> Absorption:
+        """The levels'."""
+        assert self.levels.absorption is not None
+        return self.levels.absorption
 
     def set_difference(self, *terms: tuple[float, Array]) -> None:
         """Tell the filter D, as a sum of factors times fields."""
@@ -40,7 +85,7 @@ class _Absorbing(SecondDifference):
 
 
 class AbsorbingVerlet(_Absorbing, Verlet):
-    """Central differences."""
+    """Central differences, where a level reaches an absorbing boundary."""
 
     @override
     def start(self, u: Array, v: Array, load: Load) -> SecondDifferenceState:
@@ -65,7 +110,7 @@ class AbsorbingState(SecondDifferenceState):
     damped_differences: list[Array]
 
 
-class AbsorbingNumerov(_Absorbing, Numerov):
+class AbsorbingNumerov(_Absorbing, LocalNumerov):
     """Numerov's method. a* goes with 2 Dⁿ − Dⁿ⁻¹, so that the damping drops out of the defect."""
 
     @override
@@ -93,3 +138,9 @@ class AbsorbingNumerov(_Absorbing, Numerov):
         state.damped_differences.reverse()
         state.damped_differences[0][absorption.index] = absorption.difference
         super()._predict(state, right, *more)
+
+
+_KINDS: dict[int, tuple[type[_Local], type[_Local]]] = {
+    2: (LocalVerlet, AbsorbingVerlet),
+    4: (LocalNumerov, AbsorbingNumerov),
+}

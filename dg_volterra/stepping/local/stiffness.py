@@ -13,6 +13,7 @@ from ...operators.matrix_free.ghosts import Ghosts
 from ...operators.matrix_free.mortars import Mortars
 from ...operators.matrix_free.routine import FIELDS
 from ...operators.matrix_free.traces import facing_points
+from .dirichlet import BoundaryValues
 from .patch import Patch
 
 
@@ -21,6 +22,9 @@ class Stiffness:
 
     A fine cell has its strain energy, and its share of the penalty on its facets. The buffers of
     facet values are laid out as in `operators/matrix_free/traces.py`.
+
+    Attributes:
+        boundary: The values on the prescribed boundary.
     """
 
     def __init__(self, patch: Patch) -> None:
@@ -47,12 +51,16 @@ class Stiffness:
         ghosts = Ghosts(comm, bounds, [read, *(terms[1] for terms in stand_ins)])
         (faced,) = self._sent(mortars.own)
         faced = np.sort(faced)
-        first_stand_in = ghosts.stop
+        self.boundary = BoundaryValues(patch, mine, bounds)
+        prescribed = ghosts.stop + np.arange(len(self.boundary.faced))
+        first_stand_in = ghosts.stop + len(prescribed)
         length = math.prod(cache_lines(first_stand_in + len(faced) + 1, disc.space.dtype))
         self._buffers = aligned_zeros(2, disc.components, length, dtype=disc.space.dtype)
         self._across = np.full(patch.facet_size, length - 1, np.int32)
         self._across[ghosts.local(readers)] = ghosts.local(read)
         self._across[ghosts.local(faced)] = first_stand_in + np.arange(len(faced))
+        self._across[ghosts.local(self.boundary.faced)] = prescribed
+        self._prescribed = (length * np.arange(disc.components)[:, None] + prescribed).ravel()
         self._parts = patch.bound(self._across)
         self._exchange = ghosts.transfer(self._buffers[0])
         self._stand_ins = [
@@ -64,8 +72,19 @@ class Stiffness:
             for place, column, row_component, column_component, entries in stand_ins
         ]
 
-    def append(self, program: Program, u: Array, out: Array, scale: float, *then: Update) -> None:
-        """Append out = −scale M⁻¹ K u to a program, and updates that leave u alone."""
+    def append(
+        self,
+        program: Program,
+        u: Array,
+        out: Array,
+        scale: float,
+        *then: Update,
+        on_boundary: float = 0,
+    ) -> None:
+        """Append out = −scale M⁻¹ K u to a program, and updates that leave u alone.
+
+        On the prescribed boundary, u is `on_boundary` times the `boundary` values.
+        """
         traces, inflows = self._buffers
         dtype = traces.dtype
         fields = FIELDS(
@@ -83,6 +102,7 @@ class Stiffness:
                 if part.is_fine or not fine_only:
                     program.sweep(work[which], struct, fields, part.group.batches, part.slot)
 
+        self.boundary.append(program, on_boundary, traces, self._prescribed)
         append_pass(0)
         self._exchange.forward(program, traces, traces)
         program.multiply(self._stand_ins[0], self._buffers, traces)
@@ -95,6 +115,7 @@ class Stiffness:
     def close(self) -> None:
         """Free the messages."""
         self._exchange.close()
+        self.boundary.transfer.close()
 
     def _terms(self, mortars: Mortars, penalty_share: Array) -> list[list[Array]]:
         """The entries of the stand-ins' two matrices.
