@@ -104,7 +104,8 @@ def _error(result: Result, reference: Result) -> float:
 def local() -> Iterator[Figure]:
     """What local steps gain, what they cost where they gain nothing, and how they scale."""
     for cell, given in BASINS.items():
-        reference = run(*_command("basin", cell=cell, local=True, more_degrees=2))
+        more = 1 if cell == "tet" else 2  # Two more would take ten minutes in 3D.
+        reference = run(*_command("basin", cell=cell, local=True, more_degrees=more))
         (ours,) = race(_command("basin", cell=cell, local=True), rounds=2)
         plain = run(*_command("basin", cell=cell, local=False))
         title, error = f"local: basin_{cell}", _error(plain, reference)
@@ -119,7 +120,7 @@ def local() -> Iterator[Figure]:
             f"{title}: the same, of the stepping alone",
             plain["stepping_seconds"] / ours["stepping_seconds"],
         )
-        yield Figure(f"{title}: the global run's error, against two more degrees", error)
+        yield Figure(f"{title}: the global run's error, against a higher degree", error)
         yield Figure(f"{title}: our error over that", _error(ours, reference) / error, most=1.5)
 
     ours, plain = race(*(_command("square", n=40, local=flag) for flag in (True, False)))
