@@ -10,6 +10,7 @@ import ufl
 from dolfinx import fem, mesh
 
 import dg_volterra as dgv
+from dg_volterra.base.record import Record
 
 TESTS = Path(__file__).parent
 ROOT = TESTS.parent
@@ -108,6 +109,16 @@ def distance(one, other, fields=FIELDS):
     """The largest relative difference between the fields of two solutions."""
     pairs = [(values(getattr(one, name)), values(getattr(other, name))) for name in fields]
     return max(np.abs(a - b).max() / np.abs(b).max() for a, b in pairs)
+
+
+def arrays_of(record):
+    """All the arrays of a state, flat and in place."""
+    members = record.members().values() if isinstance(record, Record) else record
+    for member in members:
+        if isinstance(member, np.ndarray):
+            yield member.reshape(-1)
+        elif isinstance(member, Record | list):
+            yield from arrays_of(member)
 
 
 def orders(errors):

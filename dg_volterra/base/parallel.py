@@ -72,6 +72,11 @@ def starts(comm: MPI.Comm, size: int) -> Array:
     return np.cumsum([0, *comm.allgather(int(size))])
 
 
+def ranks_of(bounds: Array, numbers: Array) -> Array:
+    """The rank that has each of some global numbers, where `bounds` is from `starts`."""
+    return np.searchsorted(bounds, numbers, side="right") - 1
+
+
 class Route:
     """Carries rows to the ranks named for them, and answers back. All of it is collective."""
 
@@ -117,7 +122,7 @@ class Lookup:
     def __init__(self, comm: MPI.Comm, size: int, wanted: Array) -> None:
         """`size` rows lie on this rank, and `wanted` holds global row numbers."""
         bounds = starts(comm, size)
-        self._route = Route(comm, np.searchsorted(bounds, wanted, side="right") - 1)
+        self._route = Route(comm, ranks_of(bounds, wanted))
         self._asked = self._route.send(wanted) - bounds[comm.rank]
 
     def __call__(self, rows: Array) -> Array:

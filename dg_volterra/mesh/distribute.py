@@ -7,7 +7,7 @@ import numpy as np
 from dolfinx import mesh
 
 from ..base.arrays import Array
-from ..base.parallel import Route, starts
+from ..base.parallel import Route, ranks_of, starts
 from .regions import Lines, Regions, TaggedMesh, owned_cells
 
 
@@ -25,7 +25,7 @@ class Move:
     @classmethod
     def into_order(cls, comm: MPI.Comm, numbers: Array, bounds: Array) -> "Move":
         """The move after which rank r has cells `bounds[r]` up to `bounds[r + 1]`, in order."""
-        ranks = np.searchsorted(bounds, numbers, side="right") - 1
+        ranks = ranks_of(bounds, numbers)
         return cls(comm, ranks, numbers - bounds[ranks])
 
     def back(self) -> "Move":

@@ -123,3 +123,12 @@ def coordinates(x: Iterable[float], digits: int = 12) -> str:
 def place(x: Array, digits: int = 12) -> str:
     """A point, for a message."""
     return f"x = {coordinates(x, digits)}"
+
+
+def largest_with_place(msh: mesh.Mesh, values: Array) -> tuple[float, str]:
+    """The largest of the owned cells' values on any rank, and its cell's `place`. Collective."""
+    own = (-np.inf, "")
+    if len(values):
+        cell = values.argmax()
+        own = float(values[cell]), place(midpoints(msh)[: msh.topology.dim, cell])
+    return msh.comm.allreduce(own, max)

@@ -11,7 +11,7 @@ import numpy as np
 from dolfinx.mesh import MeshTags
 
 from ..base.arrays import Array, unique_rows
-from ..base.parallel import Route, everywhere, number, starts, together
+from ..base.parallel import Route, everywhere, number, ranks_of, starts, together
 from .distribute import Move, distribute
 from .regions import Lines, Regions, TaggedMesh, owned_cells, tagged
 
@@ -253,7 +253,7 @@ def _nodes(
 def _by_number(comm: MPI.Comm, cells: Array, x: Array) -> Array:
     """This rank's share of the nodes, placed where each one's first cell has it. Collective."""
     bounds = _after(comm, cells) * np.arange(comm.size + 1) // comm.size
-    route = Route(comm, np.searchsorted(bounds, cells.ravel(), side="right") - 1)
+    route = Route(comm, ranks_of(bounds, cells.ravel()))
     numbers, first = np.unique(route.send(cells.ravel()), return_index=True)
     share = np.zeros((bounds[comm.rank + 1] - bounds[comm.rank], x.shape[2]))
     share[numbers - bounds[comm.rank]] = route.send(x.reshape(-1, x.shape[2]))[first]

@@ -34,7 +34,7 @@ class Cells:
     """
 
     def __init__(self, problem: Problem) -> None:
-        msh = problem.mesh
+        self.mesh = msh = problem.mesh
         self.comm = msh.comm
         self.shape = reference(msh.topology.cell_name(), 1)
         self.pairs = pairs = pair_facets(msh)
@@ -117,11 +117,3 @@ class Cells:
             if everywhere(self.comm, (highest[cluster] == degrees).all()):
                 return degrees
             degrees = highest[cluster]
-
-    def worst(self, values: Array) -> tuple[float, str]:
-        """The largest of some values on any rank, and its cell's place."""
-        mine = (-np.inf, "")
-        if self.count:
-            cell = values.argmax()
-            mine = float(values[cell]), geometry.place(self.midpoints[cell])
-        return self.comm.allreduce(mine, max)

@@ -10,10 +10,9 @@ from ..model.flux import Flux
 from ..model.problem import Problem
 from ..operators.matrix_free import Layout, why_unsupported
 from ..space.discretisation import Discretisation
+from ..stepping.limits import SAFETY
 from ..stepping.path import lanes_for, make_operator
 from ..stepping.stepper import Method
-
-_SAFETY = 0.9
 
 
 def implicit_step(
@@ -24,7 +23,7 @@ def implicit_step(
     if method.order > 2 and any(isinstance(bc, PML | Absorbing) for bc in problem.bcs):
         limit = _limit(problem, degrees, flux, method)
         # Three digits, or rounding in the limit would make the step depend on the ranks.
-        longest = min(longest, float(f"{_SAFETY * limit:.2e}"))
+        longest = min(longest, float(f"{SAFETY * limit:.2e}"))
     return T / math.ceil(T / longest)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base import log
 from ..base.arrays import REAL, Array
+from ..mesh.geometry import largest_with_place
 from ..model.flux import Flux
 from ..model.problem import Problem
 from ..model.resolve import Resolve
@@ -119,7 +120,7 @@ def _report(request: Resolve, cells: Cells, degrees: Array, errors: Array, remed
     log.inform(comm, "for %s, the cells are %s", request, listed)
 
     if missing := comm.allreduce(int((errors > request.tolerance).sum())):
-        error, place = cells.worst(errors)
+        error, place = largest_with_place(cells.mesh, errors)
         log.warn(
             comm,
             f"for %s, {remedy}. The worst is at %s, and the error may be %.2g",
@@ -144,7 +145,7 @@ def _warn_of_rounding(request: Resolve, cells: Cells, method: Method, recording:
 def _warn_of_near_receivers(request: Resolve, cells: Cells, survey: Survey) -> None:
     """Collective. Only in 1D is the solution bounded at a source."""
     offsets = cells.distances(survey.sources) + cells.distances(survey.receivers)
-    nearness, place = cells.worst(-offsets / cells.sizes)
+    nearness, place = largest_with_place(cells.mesh, -offsets / cells.sizes)
     if -nearness < _TOO_NEAR and cells.shape.dim > 1:
         log.warn(
             cells.comm,

@@ -5,7 +5,7 @@ from mpi4py import MPI
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.parallel import Lookup, Route
+from ..base.parallel import Lookup, Route, ranks_of
 
 
 class Traces:
@@ -54,7 +54,7 @@ class Traces:
         bounds = np.arange(comm.size + 1) * self._places // comm.size
         first, last = bounds[comm.rank : comm.rank + 2]
         slab = np.zeros((last - first, self._times, self.components))
-        route = Route(comm, np.searchsorted(bounds, self.own, side="right") - 1)
+        route = Route(comm, ranks_of(bounds, self.own))
         np.add.at(slab, route.send(self.own) - first, route.send(self.values.swapaxes(0, 1)))
         return slab
 

@@ -114,6 +114,11 @@ class BoundaryQuadrature:
         return at_points(self.rules, values)
 
     @cached_property
+    def root_weights(self) -> Array:
+        """The square root of each point's weight, which the routine's facet values carry."""
+        return join([np.tile(np.sqrt(rule.weights), len(rule.index)) for rule in self.rules])
+
+    @cached_property
     def points(self) -> list[tuple[FacetQuadrature, Points]]:
         """Each rule with its points."""
         msh, cells = self._space.mesh, self._pairs.cell

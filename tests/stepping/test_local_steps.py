@@ -8,12 +8,11 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 import ufl
-from common import COMM, box, bump, orders, shuffled
+from common import COMM, arrays_of, box, bump, orders, shuffled
 from dolfinx import fem
 from numpy.polynomial import chebyshev
 
 import dg_volterra as dgv
-from dg_volterra.base.record import Record
 from dg_volterra.stepping.local import balance, polynomials, thresholds
 
 ORDERS = pytest.mark.parametrize("order", [2, 4])
@@ -112,15 +111,6 @@ def test_the_order_in_a_thin_cell_on_a_moving_boundary(order):
         errors.append([misfit(found.traces, exact), in_sigma])
     assert max(errors[0]) < 5e-3
     assert orders(errors).min() / 2 > order - 0.3
-
-
-def arrays_of(record):
-    members = record.members().values() if isinstance(record, Record) else record
-    for member in members:
-        if isinstance(member, np.ndarray):
-            yield member.reshape(-1)
-        elif isinstance(member, Record | list):
-            yield from arrays_of(member)
 
 
 def spectral_radius(solver):

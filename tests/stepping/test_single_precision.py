@@ -3,20 +3,11 @@
 import numpy as np
 import pytest
 import ufl
-from common import COMM, box, bump, distance, shuffled
+from common import COMM, arrays_of, box, bump, distance, shuffled
 
 import dg_volterra as dgv
-from dg_volterra.base.record import Record
 
 SINGLE = dgv.Explicit(dtype=np.float32)
-
-
-def arrays_of(record):
-    for member in record.members().values() if isinstance(record, Record) else record:
-        if isinstance(member, np.ndarray):
-            yield member
-        elif isinstance(member, Record | list):
-            yield from arrays_of(member)
 
 
 def model(case):

@@ -12,7 +12,7 @@ from mpi4py import MPI
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.parallel import Route, everywhere, together
+from ...base.parallel import Route, everywhere, ranks_of, together
 
 
 class NeedsOneRank(Exception):
@@ -79,5 +79,5 @@ def to_holders(comm: MPI.Comm, bounds: Array, rows: Array) -> tuple[Route | _Sta
     """A route to the ranks whose slabs hold these rows, and the rows' places in the slabs there."""
     if comm.size == 1:
         return _Stay(), rows
-    route = Route(comm, np.searchsorted(bounds, rows, side="right") - 1)
+    route = Route(comm, ranks_of(bounds, rows))
     return route, route.send(rows) - bounds[comm.rank]

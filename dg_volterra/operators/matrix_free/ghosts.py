@@ -5,6 +5,7 @@ from mpi4py import MPI
 import numpy as np
 
 from ...base.arrays import Array, join
+from ...base.parallel import ranks_of
 from ...native.transfer import Transfer
 
 
@@ -33,7 +34,7 @@ class Ghosts:
     def transfer(self, buffer: Array) -> Transfer:
         """That which fills them, in any buffer of rows like this one. Collective."""
         rows, length = buffer.shape
-        ranks = np.searchsorted(self._bounds, self._places, side="right") - 1
+        ranks = ranks_of(self._bounds, self._places)
         their_lengths = np.array(self._comm.allgather(length))[ranks]
         row = np.arange(rows)[:, None]
         origins = row * their_lengths + self._places - self._bounds[ranks]

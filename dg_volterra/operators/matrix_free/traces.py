@@ -102,8 +102,7 @@ class Traces:
         self._face_stand_ins(entry, mine, facet_stride)
         facing = [self._points(entry[rule.index], len(rule.weights)) for rule in prescribed.rules]
         self._across[join(facing, np.int64)] = np.r_[self._prescribed]
-        # The routine's facet values carry the square root of their quadrature weight.
-        self._scale = join([np.tile(np.sqrt(r.weights), len(r.index)) for r in prescribed.rules])
+        self._scale = prescribed.root_weights
         self._has_values = False
         self._transfer = ghosts.transfer(self.traces)
 

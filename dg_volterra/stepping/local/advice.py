@@ -64,9 +64,4 @@ def warn_of_sliver(medium: Medium, eigenvalues: Array) -> None:
 
 
 def _place_of_largest(medium: Medium, values: Array) -> str:
-    space, worst = medium.space, (0.0, "")
-    if len(values):
-        cell = np.argmax(values)
-        x = geometry.midpoints(space.mesh)[: space.dim, cell]
-        worst = float(values[cell]), geometry.place(x)
-    return space.comm.allreduce(worst, max)[1]
+    return geometry.largest_with_place(medium.space.mesh, values)[1]

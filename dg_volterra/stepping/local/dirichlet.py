@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...base.arrays import Array, aligned_zeros, join
-from ...base.parallel import Route
+from ...base.parallel import Route, ranks_of
 from ...native.program import Product, Program
 from ...native.transfer import Transfer
 from .patch import Patch
@@ -26,11 +26,10 @@ class BoundaryValues:
         places = [mine[rule.index, None] + s for rule, s in zip(boundary.rules, steps, strict=True)]
         points = np.flatnonzero(boundary.spread(patch.fine[disc.pairs.cell]))
         faced = join(places, np.int64)[points]
-        route = Route(comm, np.searchsorted(bounds, faced, side="right") - 1)
+        route = Route(comm, ranks_of(bounds, faced))
         self.faced = route.send(faced)
 
-        # The routine's facet values carry the square root of their quadrature weight.
-        self._scale = join([np.tile(np.sqrt(r.weights), len(r.index)) for r in boundary.rules])
+        self._scale = boundary.root_weights
         self._at_home = aligned_zeros(disc.components, len(boundary.ds), dtype=self._dtype)
         self._values = aligned_zeros(disc.components * len(self.faced), dtype=self._dtype)
         origins = route.send(points[:, None] + len(boundary.ds) * np.arange(disc.components)).T

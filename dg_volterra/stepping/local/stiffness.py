@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...base.arrays import Array, aligned_zeros, cache_lines
-from ...base.parallel import Route, starts
+from ...base.parallel import Route, ranks_of, starts
 from ...native.program import Product, Program
 from ...native.structs import address
 from ...native.updates import Update, encoded
@@ -135,6 +135,6 @@ class Stiffness:
 
     def _sent(self, places: Array, *more: Array) -> list[Array]:
         """Some global places, with more about each, on the ranks that have those places."""
-        ranks = np.searchsorted(self._bounds, places, side="right") - 1
+        ranks = ranks_of(self._bounds, places)
         route = Route(self._patch.medium.space.comm, ranks)
         return [route.send(rows) for rows in (places.astype(np.int64), *more)]
