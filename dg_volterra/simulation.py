@@ -2,7 +2,7 @@
 
     Discretisation   depends on the mesh, the degrees and the kinds of boundary     space/
     Medium           on that, and on the material                                   medium/
-    Shot             on the discretisation, the loads, initial data and receivers   shot/
+    DiscreteShot     on the discretisation, the loads, initial data and receivers   shot/
 
 The operator, the right side and the stepper go with the medium, and the state with the shot.
 The recorder goes with the state.
@@ -32,7 +32,7 @@ from .operators.matrix_free import Layout, MatrixFree, why_unsupported
 from .operators.operator import Operator
 from .records import Recorder
 from .shot.recording import U_AT_EACH_STEP, Recording
-from .shot.shot import Shot
+from .shot.shot import DiscreteShot
 from .space.discretisation import Discretisation
 from .space.space import Degree, cell_degrees
 from .stepping import ritz
@@ -69,7 +69,7 @@ class Simulation:
         recorder: What its receivers have recorded.
     """
 
-    shot: Shot
+    shot: DiscreteShot
     state: State
     recorder: Recorder
 
@@ -144,7 +144,7 @@ class Simulation:
     def change_shot(self, problem: Problem, receivers: Any = None) -> None:
         """Start from another problem's initial data, with its loads. Nothing else is rebuilt."""
         self._require_fit(problem)
-        shot = Shot(self.disc, problem, receivers)
+        shot = DiscreteShot(self.disc, problem, receivers)
         shot.warn_of_surprises(self.grid)
         places = [source.x[: self.disc.space.dim] for source in problem.sources]
         self.medium.facets.lean.warn_of_sources(np.array(places))
@@ -295,7 +295,7 @@ class Simulation:
             advise(medium, method.order, method.local, has_routine=self.path == "matrix-free")
         return dt
 
-    def _start(self, shot: Shot) -> None:
+    def _start(self, shot: DiscreteShot) -> None:
         recorder = Recorder(self.dynamics, shot.receivers, self._recording)
         if self.method.start == "ritz":
             u = self._ritz_projection(shot.problem.u0)

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.serial
 ROOT = Path(dg_volterra.__file__).parent
 LAYERS = ["base", "native", "symbolic", "mesh", "model", "space", "medium", "shot", "operators"]
 LAYERS += ["dynamics", "stepping", "records", "resolution", "simulation", "io", "supervisor"]
-LAYERS += ["solver", "analysis", "__main__"]
+LAYERS += ["solver", "inverse", "analysis", "__main__"]
 
 
 def imports():

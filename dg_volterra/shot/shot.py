@@ -16,7 +16,7 @@ from .load import Load
 from .receivers import Receivers
 
 
-class Shot:
+class DiscreteShot:
     """A problem's loads and initial data, with receivers. It depends on no material.
 
     All of it is collective.

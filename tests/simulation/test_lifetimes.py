@@ -70,7 +70,7 @@ def test_a_new_medium_leaves_the_mesh_s_part_and_the_shot_alone(method, monkeypa
     A = ufl.conditional(ufl.SpatialCoordinate(msh)[1] < 0.5, 0.5, 2.0)
     other = problem(msh, A=A, B=dgv.Prony(0.4, 0.1))
     with monkeypatch.context() as patch:
-        for name in ("Discretisation", "Layout", "Shot"):
+        for name in ("Discretisation", "Layout", "DiscreteShot"):
             patch.setattr(f"dg_volterra.simulation.{name}", None)
         run.change_medium(other)
     assert_as_from_nothing(traces(run), other, method)
