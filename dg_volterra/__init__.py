@@ -11,6 +11,7 @@ from .base.lazy import on_demand as _on_demand
 # Each of these loads when it is first used. A new export needs a line here, and one in `__all__`.
 if TYPE_CHECKING:
     from .analysis import Study, errors, manufactured, measure, predicted_orders, ritz_volterra
+    from .inverse.forward import solve_shots
     from .io.checkpoints import Checkpoint
     from .io.grids import read_grid
     from .io.materials import fit_prony, read_prony
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from .model.problem import Problem
     from .model.resolve import Resolve
     from .model.samples import Samples
+    from .model.shot import Shot
     from .model.sources import PointSource, ricker
     from .operators.forms import Forms
     from .solver import Solution, Solver, solve
@@ -59,6 +61,7 @@ __all__ = [
     "Prony",
     "Resolve",
     "Samples",
+    "Shot",
     "Solution",
     "Solver",
     "Study",
@@ -76,4 +79,5 @@ __all__ = [
     "ricker",
     "ritz_volterra",
     "solve",
+    "solve_shots",
 ]

@@ -44,6 +44,9 @@ from .stepping.path import choose_path, lanes_for, make_operator
 from .stepping.room import require_room_for_fields, require_room_for_run
 from .stepping.stepper import Method
 
+_OVERFLOW_CHECK = 64
+"""The steps between two checks that u is finite."""
+
 _SHORTEST_STEP = 1e-100
 _SHORTEST_SINGLE = 1e-18
 
@@ -150,6 +153,11 @@ class Simulation:
         self.medium.facets.lean.warn_of_sources(np.array(places))
         self._start(shot)
 
+    def drop_shot(self) -> None:
+        """Free the shot and its state, so that `change_shot` need not hold two. That comes next."""
+        for name in ("shot", "state", "recorder"):
+            vars(self).pop(name, None)
+
     def step(self) -> None:
         """Take one step, and record it. If that raises, the state is as it was."""
         state = self.state
@@ -161,6 +169,17 @@ class Simulation:
                 "step commit one Q and add 1 to state.step"
             )
         self.recorder.record(self.stepper, state, self.shot.load)
+
+    def checked_step(self) -> None:
+        """The same, but an error says which step it was, and an overflow is found."""
+        number = self.state.step + 1
+        try:
+            self.step()
+        except (ValueError, RuntimeError) as error:
+            kind = ValueError if isinstance(error, ValueError) else RuntimeError
+            raise kind(f"step {number}, to t = {number * self.grid.dt:g}: {error}") from error
+        if number % _OVERFLOW_CHECK == 0 or number == self.grid.steps:
+            self.check_range(is_last=number == self.grid.steps)
 
     def check_range(self, is_last: bool) -> None:
         """Raise if u has overflowed. In the end, warn if it is too small for single precision."""
@@ -246,7 +265,7 @@ class Simulation:
             else:
                 objects.callback(levels.close)
                 limit = levels.limit
-            dt = self._checked_step(medium, dt, limit)
+            dt = self._stable_step(medium, dt, limit)
             grid = _time_grid(dt, self._T)
             options = MemoryOptions(method.history == "full", method.tolerance, fits)
             kind = method.stepper_class
@@ -276,7 +295,7 @@ class Simulation:
         assert isinstance(operator, MatrixFree)
         return Levels(operator, method.order, method.stepper_class.bound, self._plan)
 
-    def _checked_step(self, medium: Medium, dt: float | None, limit: float) -> float:
+    def _stable_step(self, medium: Medium, dt: float | None, limit: float) -> float:
         """The step that is given, or else a safe one."""
         method = self.method
         if dt is None:

@@ -42,9 +42,6 @@ from .stepping.stepper import Method
 from .supervisor import Supervisor
 from .symbolic.watch import Watch
 
-_OVERFLOW_CHECK = 64
-"""The steps between two checks that u is finite."""
-
 _MOST_STEPS = 10**15
 
 
@@ -111,7 +108,7 @@ class Solver(Results):
         sampling: float | None = None,
     ) -> None:
         began = time.perf_counter()
-        _check_kinds(problem, method, callback)
+        check_kinds(problem, method, callback)
         dt = None if dt is None else checks.positive("dt", dt)
         self._T = None if T is None else checks.positive("T", T)
         options = checked_options(petsc_options)
@@ -174,8 +171,7 @@ class Solver(Results):
                 supervisor.meet(self)
             on_failure.pop_all()
 
-        kernel_fields = (given for share in problem.kernels for given in share.kernel.fields)
-        self._material_watch = Watch(problem.A, problem.rho, problem.B, *kernel_fields)
+        self._material_watch = material_watch(problem)
         self._load_watch = self._watch_load()
         self._setup_seconds = time.perf_counter() - began
         self._stepping_seconds = 0.0
@@ -372,13 +368,7 @@ class Solver(Results):
         number = simulation.state.step + 1
         guard.busy = True
         began = time.perf_counter()
-        try:
-            simulation.step()
-        except (ValueError, RuntimeError) as error:
-            kind = ValueError if isinstance(error, ValueError) else RuntimeError
-            raise kind(f"step {number}, to t = {number * self.dt:g}: {error}") from error
-        if number % _OVERFLOW_CHECK == 0 or number == self._grid.steps:
-            simulation.check_range(is_last=number == self._grid.steps)
+        simulation.checked_step()
         self._stepping_seconds += time.perf_counter() - began
         self._outputs.write(self, number)
         guard.busy = False
@@ -386,13 +376,29 @@ class Solver(Results):
             self._callback(self)
 
 
-def _check_kinds(problem: object, method: object, callback: object) -> None:
+def check_kinds(problem: object, method: object, callback: object = None) -> None:
+    """Refuse arguments of the wrong types."""
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, got {problem!r}")
     if not isinstance(method, Method):
         raise TypeError(f"method must be Implicit(...) or Explicit(...), got {method!r}")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of the solver, got {callback!r}")
+
+
+def step_of(T: float, steps: int | None) -> float | None:
+    """The step, if the user has given their number."""
+    if steps is None:
+        return None
+    if checks.count("steps", steps) > _MOST_STEPS:
+        raise ValueError(f"steps must be at most {_MOST_STEPS:.0e}, for their times to differ")
+    return T / int(steps)
+
+
+def material_watch(problem: Problem) -> Watch:
+    """A watch on the constants and functions in A, B and rho."""
+    kernel_fields = (given for share in problem.kernels for given in share.kernel.fields)
+    return Watch(problem.A, problem.rho, problem.B, *kernel_fields)
 
 
 def solve(
@@ -437,17 +443,13 @@ def solve(
             the step. A longer one comes with a filter against aliasing.
     """
     T = checks.positive("T", T)
-    steps = None if steps is None else checks.count("steps", steps)
-    _check_kinds(problem, method, callback)
+    dt = step_of(T, steps)
+    check_kinds(problem, method, callback)
     require_other_ranks()
-    dt = None
-    if steps is not None:
-        if steps > _MOST_STEPS:
-            raise ValueError(f"steps must be at most {_MOST_STEPS:.0e}, for their times to differ")
-        dt = T / steps
+    if dt is not None and steps is not None:
         recording = Recording.checked(problem.kinematics, T, record, sampling)
         count = operator.length_hint(receivers)
-        require_room_for_traces(problem, recording, count, TimeGrid(dt, steps))
+        require_room_for_traces(problem, recording, count, TimeGrid(dt, int(steps)))
     saved = None
     if restart is not None:
         saved = checkpoints.opened(problem.mesh.comm, restart)

@@ -87,12 +87,12 @@ class Problem:
         self.kinematics, self.shape = law.kinematics, law.kinematics.shape
         self.f = self._like_u("f", f, self.t)
         self.u0, self.u1 = self._like_u("u0", u0), self._like_u("u1", u1)
-        self.sources = _listed("sources", sources, object)
+        self.sources = listed("sources", sources, object)
         self.bcs = tuple(
             replace(bc, value=self._like_u(f"the value of bcs[{i}]", bc.value, self.t))
             if isinstance(bc, Dirichlet | Neumann)
             else bc
-            for i, bc in enumerate(_listed("bcs", bcs, Dirichlet, Neumann, Absorbing, PML))
+            for i, bc in enumerate(listed("bcs", bcs, Dirichlet, Neumann, Absorbing, PML))
         )
 
     def _like_u(self, name: str, value: Any, *times: Time) -> Expr:
@@ -123,7 +123,7 @@ def _require_left_out(**left_out: bool) -> None:
         raise ValueError(f"material stands for rho, A and B, so leave out {' and '.join(given)}")
 
 
-def _listed(name: str, items: Any, *kinds: type) -> tuple[Any, ...]:
+def listed(name: str, items: Any, *kinds: type) -> tuple[Any, ...]:
     """A list of some kinds of thing, or one alone, as a tuple."""
     items = tuple(items) if isinstance(items, list | tuple) else (items,)
     for item in items:

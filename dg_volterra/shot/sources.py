@@ -6,11 +6,23 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..mesh.locate import checked_points, locate_all
+from ..mesh.regions import TaggedMesh
 from ..model.sources import PointSource
 from ..space.discretisation import Discretisation
 from .amplitudes import Amplitudes
 from .probe import Probe
 from .signal import WeightedTimes
+
+
+def source_points(msh: TaggedMesh, sources: Sequence[PointSource]) -> Array:
+    """The points of a user's sources, of shape (sources, dim). Collective."""
+    dim = msh.topology.dim
+    for source in sources:
+        if not isinstance(source, PointSource):
+            raise TypeError(f"sources must be a list of PointSource, got {source!r}")
+        if len(source.x) < dim or source.x[dim:].any():
+            raise ValueError(f"the {source} must have {dim} coordinates on this mesh")
+    return checked_points(msh, "sources", np.array([source.x[:dim] for source in sources]))
 
 
 class PointLoads:
@@ -28,14 +40,8 @@ class PointLoads:
 
     def __init__(self, disc: Discretisation, sources: Sequence[PointSource]) -> None:
         self._disc = disc
-        space, dim = disc.space, disc.space.dim
-        for source in sources:
-            if not isinstance(source, PointSource):
-                raise TypeError(f"sources must be a list of PointSource, got {source!r}")
-            if len(source.x) < dim or source.x[dim:].any():
-                raise ValueError(f"the {source} must have {dim} coordinates on this mesh")
-        x = checked_points(disc.mesh, "sources", np.array([source.x[:dim] for source in sources]))
-        found = locate_all(disc.mesh, x, "source")
+        space = disc.space
+        found = locate_all(disc.mesh, source_points(disc.mesh, sources), "source")
         self._values = Probe(space, found, disc.components)
         self.touched = self._values.touched
         self._densities = None
