@@ -20,6 +20,7 @@ from dg_volterra.model.kernels import (
     Prony,
     RelaxationKernel,
 )
+from dg_volterra.model.kernels.fitting.elliptic import quarter_period, sc_and_dn
 from dg_volterra.model.kernels.parameters import TAU
 
 pytestmark = pytest.mark.serial
@@ -369,6 +370,19 @@ def test_constant_q_is_the_best_fit(Q, band, terms, bound):
     # By Chebyshev's theorem, no other 2n parameters do better than 2n + 1 alternating extremes.
     signs = np.sign(error[np.abs(error) > 0.999 * kernel.misfit])
     assert np.count_nonzero(np.diff(signs)) == 2 * terms
+
+
+@pytest.mark.parametrize("low", [1 - 1e-12, 0.9, 0.1, 1e-3, 1e-8, 1e-30])
+def test_the_elliptic_functions(low):
+    K = quarter_period(low)
+    assert pytest.approx(scipy.special.ellipkm1(low**2), rel=1e-14) == K
+    u = np.linspace(0, K / 2, 9)
+    sc, dn = sc_and_dn(u, low)
+    # Their inverse is Carlson's integral, which keeps its digits for any modulus.
+    inverse = sc * scipy.special.elliprf(1, 1 + (low * sc) ** 2, 1 + sc**2)
+    assert inverse == pytest.approx(u, rel=1e-14)
+    assert dn == pytest.approx(scipy.special.ellipj(u, 1 - low**2)[2], rel=1e-7)
+    assert (sc[-1], dn[-1]) == pytest.approx((low**-0.5, low**0.5), rel=1e-13, abs=0)
 
 
 def test_constant_q_takes_the_fewest_terms_for_a_tolerance():

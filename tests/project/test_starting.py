@@ -33,6 +33,7 @@ problem = dgv.Problem(msh, B=dgv.Prony([0.3], [0.5]), sources=[source])
 options = {"degree": 2, "T": 0.1, "receivers": [(0.7, 0.6)]}
 dgv.solve(problem, method=dgv.Explicit(), **options)
 dgv.solve(problem, steps=20, **options)
+dgv.ConstantQ(20, (1, 30)).quality(3)
 found["run"] = list(sys.modules)
 
 output = dgv.Checkpoint(sys.argv[1], every=5)

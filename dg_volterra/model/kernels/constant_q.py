@@ -14,7 +14,7 @@ import numpy as np
 
 from ...base import checks
 from ...base.arrays import Array, chunks
-from ...base.lazy import scipy
+from .fitting.elliptic import quarter_period, sc_and_dn
 from .quality import QUALITY, QualityKernel
 from .relaxation import frequency_band
 
@@ -107,9 +107,8 @@ def _zolotarev(n: int, low: float) -> _Zolotarev:
     """The Z of n terms whose reciprocal is nearest to 1 on [low, 1]."""
     # Its poles and zeros interlace on the imaginary axis, at values of Jacobi's elliptic
     # functions. These are accurate up to half the quarter period, and symmetry gives the rest.
-    u = np.arange(n + 1) * scipy.special.ellipkm1(low**2) / (2 * n)
-    sn, cn, dn, _ = scipy.special.ellipj(u, 1 - low**2)
-    lower = low * sn[1:] / cn[1:]
+    sc, dn = sc_and_dn(np.arange(n + 1) * quarter_period(low) / (2 * n), low)
+    lower = low * sc[1:]
     points = np.r_[lower, low / lower[-2::-1]]
     poles, zeros = points[::2], points[1::2]
     others = np.broadcast_to(poles, (n, n))[~np.eye(n, dtype=bool)].reshape(n, n - 1)
