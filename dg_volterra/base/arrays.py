@@ -1,5 +1,6 @@
 """Array types, and grouping of rows."""
 
+import ctypes
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -16,6 +17,9 @@ REAL = np.dtype(np.float64)
 
 CACHE_LINE = 64
 """Its bytes."""
+
+_BEYOND_HEAP = 32 << 20
+"""glibc takes an array of so many bytes from the system, however much of its heap is free."""
 
 
 def unique_rows(rows: Array) -> tuple[Array, Array]:
@@ -67,6 +71,17 @@ def dot(a: Array, b: Array) -> float:
 def aligned_zeros(*shape: int, dtype: Precision = REAL) -> Array:
     """Zeros that start on a cache line, so that no SIMD load straddles two."""
     size = math.prod(shape)
+    if size * dtype.itemsize >= _BEYOND_HEAP:
+        release_heap()
     spare = np.zeros(size + CACHE_LINE // dtype.itemsize, dtype)
     start = -spare.ctypes.data % CACHE_LINE // dtype.itemsize
     return spare[start : start + size].reshape(shape)
+
+
+def release_heap() -> None:
+    """Give the pages that temporaries have left in glibc's heap back to the system.
+
+    It keeps those that lie below any array in use, though only arrays that fit there can have them.
+    """
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(ctypes.c_size_t(0))

@@ -123,11 +123,15 @@ def _sizes(frames: Array) -> Array:
 
 
 def _transitions(source: Array, target: Array, needed: Array) -> Array:
-    """The maps from one frame's coordinates to another's where `needed`, and else the identity."""
-    maps = np.tile(np.eye(source.shape[1]), (len(source), 1, 1))
+    """The maps from one frame's coordinates to another's where `needed`, and else the identity.
+
+    Between frames of whole numbers they are symmetries of the facet, and so whole too.
+    """
+    maps = np.tile(np.eye(source.shape[1], dtype=source.dtype), (len(source), 1, 1))
     differ = np.flatnonzero(needed & (source != target).any(axis=(1, 2)))
-    for part in chunks(len(differ), source.shape[1] ** 2, 1 << 20):
-        maps[differ[part]] = np.linalg.solve(target[differ[part]], source[differ[part]])
+    for part in chunks(len(differ), source.shape[1] ** 2):
+        solved = np.linalg.solve(target[differ[part]], source[differ[part]])
+        maps[differ[part]] = solved.round() if maps.dtype.kind == "i" else solved
     return maps
 
 

@@ -11,9 +11,9 @@ from typing import ClassVar, override
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, release_heap
 from ..base.parallel import everywhere
-from ..dynamics import RightSide, known_of
+from ..dynamics import RightSide, State, known_of
 from ..medium.damping_rule import CENTRED, FORWARD, DampingRule
 from ..medium.medium import Medium
 from ..medium.memory import CubicRule
@@ -78,7 +78,7 @@ class FourthOrder(SecondDifference):
 
     @override
     def start(self, u: Array, v: Array, load: Load) -> SecondDifferenceState:
-        # The run's memory peaks here, so the internal variables come after the temporaries.
+        # The run's memory peaks here, so the state's arrays are made as late as they can be.
         dynamics, k = self.dynamics, self.dt
         kv = v
         kv *= k
@@ -86,16 +86,18 @@ class FourthOrder(SecondDifference):
         dynamics.accelerate(dynamics.initial_right_side(u, load.at(0)), u, a)
         self._accelerate_at_half_step(u, kv, a, load, out=a_half)
 
-        state = self.new_state(u, kv, [a, a_half])
-        dynamics.start(state, load.dirichlet([(1, 0)]))
+        internal = dynamics.new_internal_variables()
+        dynamics.start(State(0, u, internal), load.dirichlet([(1, 0)]))
         if dynamics.memory:
             # k g'(0) for the boundary values g, by a one-sided difference.
             boundary_change = load.dirichlet([(-3, 0), (4, k / 2), (-1, k)])
             strain_change = dynamics.elastic_strain(kv, boundary_change)
-            dynamics.memory.start_rate(state.internal.memory, strain_change)
+            dynamics.memory.start_rate(internal.memory, strain_change)
             del strain_change
-        state.accelerations.append(self.zeros())
-        return state
+            release_heap()
+        return SecondDifferenceState(
+            0, u, internal, kv, predicted=self.zeros(), accelerations=[a, a_half, self.zeros()]
+        )
 
     def _accelerate_at_half_step(
         self, u: Array, kv: Array, a: Array, load: Load, out: Array

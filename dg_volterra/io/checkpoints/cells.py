@@ -46,9 +46,9 @@ def write_cells(file: FileWriter, space: Space, name: str, values: Array | None 
         file.add(f"{name}/{degree}", (1, *part.shape), [part])
 
 
-def write_fields(file: FileWriter, space: Space, name: str, rows: Array) -> None:
+def write_fields(file: FileWriter, space: Space, name: str, rows: Array | list[Array]) -> None:
     """Write fields, each as (cells, components, dofs). Collective."""
-    n = components(space, rows)
+    n = components(space, rows[0] if isinstance(rows, list) else rows)
 
     def by_cell(groups: list[Group]) -> Iterator[Array]:
         return (join([g.unpack(g.view(row, n)) for g in groups]) for row in rows)

@@ -8,6 +8,7 @@ import numpy as np
 from ...base.arrays import Array
 from ...base.parallel import together
 from ...dynamics import Dynamics, State
+from ...medium.memory.history import Stored
 from ...stepping.midpoint import MidpointState
 from ...stepping.second_difference import SecondDifferenceState
 
@@ -48,7 +49,7 @@ def of_traces(name: str) -> str:
     return "traces" if name == "u" else f"traces/{name}"
 
 
-def stored(dynamics: Dynamics, state: State) -> dict[str, Array]:
+def stored(dynamics: Dynamics, state: State) -> Stored:
     """The state's arrays, by their keys. What lives on some cells is padded to whole fields."""
     internal, disc = state.internal, dynamics.disc
     arrays = {key: field[None] for key, field in _fields(state).items()}
@@ -67,10 +68,12 @@ def stored(dynamics: Dynamics, state: State) -> dict[str, Array]:
         arrays[_PML][:, : internal.pml.shape[1]] = internal.pml
     if internal.strain is not None:
         arrays[_STRAIN] = internal.strain[None]
-    for i, (history, own) in enumerate(dynamics.memory.paired(internal.memory)):
-        for name, array in history.stored(own, state.step).items():
-            arrays[_history_key(dynamics, i, name)] = array
-    return arrays
+    of_histories = {
+        _history_key(dynamics, i, name): part
+        for i, (history, own) in enumerate(dynamics.memory.paired(internal.memory))
+        for name, part in history.stored(own, state.step).items()
+    }
+    return arrays | of_histories
 
 
 def restore(dynamics: Dynamics, state: State, step: int, arrays: dict[str, Array]) -> None:

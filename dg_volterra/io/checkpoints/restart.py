@@ -56,11 +56,12 @@ def save(path: Path, simulation: Simulation) -> None:
     write_cells(file, space, "nodes")
 
     fields, small = [], {}
-    for key, array in keys.stored(simulation.dynamics, state).items():
+    for key, part in keys.stored(simulation.dynamics, state).items():
         if key.endswith("fields"):
             fields.append(key)
-            write_fields(file, space, f"state/{key}", array)
+            write_fields(file, space, f"state/{key}", part)
         else:
+            array = np.asarray(part)
             integer = array.dtype.kind in "iub"
             small[key] = {"integer": integer, "shape": array.shape, "values": array.tolist()}
     for mark in chain(

@@ -9,7 +9,7 @@ from ...base.arrays import Array, aligned_zeros, chunks
 from ...base.record import Record
 from ...model.kernels import Kernel
 from ..coefficient import Coefficient
-from .history import History
+from .history import History, Stored
 from .rules import MemoryRule
 from .weights import RecursionWeights
 
@@ -170,7 +170,7 @@ class Convolution(History[ConvolutionState]):
         return out
 
     @override
-    def stored(self, state: ConvolutionState, step: int) -> dict[str, Array]:
+    def stored(self, state: ConvolutionState, step: int) -> Stored:
         return {"samples": state.samples[: _INITIAL_ROWS + step]}
 
     @override

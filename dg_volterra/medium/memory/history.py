@@ -15,6 +15,9 @@ from ..coefficient import Coefficient
 
 _NUMBERS_PER_STEP = 6
 
+type Stored = dict[str, Array | list[Array]]
+"""A state's parts by name. Fields come as the rows of an array, or in a list that is not empty."""
+
 
 class History[S: Record](abc.ABC):
     """A way to keep the past of Q for one part of the kernel.
@@ -80,8 +83,8 @@ class History[S: Record](abc.ABC):
         """eⁿ for n = step > 0, as a new field. A rule that is not staggered needs Qⁿ for it."""
 
     @abc.abstractmethod
-    def stored(self, state: S, step: int) -> dict[str, Array]:
-        """What a checkpoint keeps of the state. Fields come as rows."""
+    def stored(self, state: S, step: int) -> Stored:
+        """What a checkpoint keeps of the state."""
 
     @abc.abstractmethod
     def restore(self, state: S, stored: dict[str, Array]) -> None:

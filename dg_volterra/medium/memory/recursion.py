@@ -14,7 +14,7 @@ from ...base.parallel import everywhere
 from ...base.record import Record
 from ...space.space import Space
 from ..coefficient import Coefficient
-from .history import History
+from .history import History, Stored
 from .relax import Relaxation
 from .weights import RecursionWeights
 
@@ -120,7 +120,7 @@ class RecursiveHistory(History[RecursionState]):
 
     @override
     def field_count(self, state: RecursionState, step: int) -> int:
-        return sum(len(rows) for rows in self.stored(state, step).values())
+        return self.relaxation.rows + (state.initial_strain is not None)
 
     @override
     def start(self, state: RecursionState, q: Array) -> None:
@@ -152,8 +152,8 @@ class RecursiveHistory(History[RecursionState]):
         return weights, fields
 
     @override
-    def stored(self, state: RecursionState, step: int) -> dict[str, Array]:
-        stored = {"variables": self.relaxation.fields(state.variables)}
+    def stored(self, state: RecursionState, step: int) -> Stored:
+        stored: Stored = {"variables": self.relaxation.stored(state.variables)}
         if state.initial_strain is not None:
             stored["initial_strain"] = state.initial_strain[None]
         return stored

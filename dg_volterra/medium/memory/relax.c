@@ -8,7 +8,8 @@ void commit(const struct relaxation *r, int64_t at, int64_t batches, int64_t com
 {
     WITHOUT_DENORMALS;
     for (int64_t b = 0; b < batches; b++, at += components * dofs)
-        take_in(r, r->table + b * r->batch_stride, components, dofs, q + at, variables + at);
+        take_in(r, r->table + b * r->batch_stride, components, dofs, q + at, variables + at,
+                narrow_at(r, variables, at / components));
 }
 
 #if MEMORY_MODULI

@@ -2,7 +2,7 @@
  * others one term's filtered past of q; `recursion.py` has the change of variables.
  *
  * The variables are rows of Q's kind. Those that only Q's first component needs, which in a solid is
- * the trace, are narrow: they lie side by side, as the components of some further rows.
+ * the trace, are narrow: they are the components of one further field, which follows the rows.
  *
  * If MEMORY_MODULI is not 0, the weights vary inside a cell through that many moduli, as in
  * `pointwise.py`. The lagged sum is then a stress, and the table has a row for each modulus where it
@@ -26,6 +26,12 @@ struct relaxation {
     int64_t variables, stride;              /* Each variable lies `stride` after the one before. */
     int64_t narrow_variables;               /* These are not among the `variables`. */
 };
+
+/* Where the narrow variables lie of the batch that starts at `cell` in a scalar field. */
+INLINE vec *narrow_at(const struct relaxation *r, vec *all_variables, int64_t cell)
+{
+    return all_variables + r->variables * r->stride + r->narrow_variables * cell;
+}
 
 enum { RUN = 6 }; /* The vectors of one variable that are taken together. */
 
@@ -51,13 +57,13 @@ INLINE void filter_component(int n, const struct relaxation *r, const struct ter
 
 /* Then the narrow variables do. */
 INLINE void filter_narrow(int n, const struct relaxation *r, const struct term *terms, int components,
-                          int dofs, const vec *q, vec *first)
+                          int dofs, const vec *q, vec *first, vec *narrow)
 {
     vec in[RUN], sums[RUN];
     UNROLLED(i, n) in[i] = q[i], sums[i] = first[i];
     FOR(v, r->narrow_variables) {
         const int64_t row = r->variables + v / components, s = v % components;
-        filter_term(n, terms[s * r->component_stride + row], in, first + row * r->stride + s * dofs, sums);
+        filter_term(n, terms[s * r->component_stride + row], in, narrow + v * dofs, sums);
     }
     UNROLLED(i, n) first[i] = sums[i];
 }
@@ -65,7 +71,7 @@ INLINE void filter_narrow(int n, const struct relaxation *r, const struct term *
 /* A batch's variables take in its q. They are read one component after the other, since the hardware
  * fetches a few long streams from memory twice as fast as many short ones. */
 INLINE void take_in(const struct relaxation *r, const struct term *table, int components, int dofs,
-                    const vec *q, vec *variables)
+                    const vec *q, vec *variables, vec *narrow)
 {
     const struct term *terms = table + 1;
     FOR(s, components) {
@@ -73,7 +79,7 @@ INLINE void take_in(const struct relaxation *r, const struct term *table, int co
         IN_BLOCKS(n, RUN, i, dofs, filter_component(n, r, own, q + s * dofs + i, variables + s * dofs + i));
     }
     if (r->narrow_variables)
-        IN_BLOCKS(n, RUN, i, dofs, filter_narrow(n, r, terms, components, dofs, q + i, variables + i));
+        IN_BLOCKS(n, RUN, i, dofs, filter_narrow(n, r, terms, components, dofs, q + i, variables + i, narrow + i));
 }
 
 #if MEMORY_MODULI

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...base.arrays import Array, aligned_zeros, cache_lines
+from ...base.arrays import Array, aligned_zeros, cache_lines, chunks
 from ...base.parallel import together
 from ...native.structs import INTEGER, POINTER, address, declare, function, load
 from ...space.space import Group, Space
@@ -30,7 +30,7 @@ class Relaxation:
     Attributes:
         structs: For each group, what `relax.h` reads.
         moduli: Those of a `PointwiseRecursion`, or none.
-        rows: How many fields of Q's kind hold the variables.
+        rows: How many fields of Q's kind would hold the variables.
     """
 
     def __init__(
@@ -53,7 +53,7 @@ class Relaxation:
             own_weight: That of Q beside the first variable, in an operator that takes both.
             moduli: If there are any, the arrays have an axis for them in the components' place.
             narrow: The variables that only Q's first component needs, the same on every rank.
-                They share rows, if that saves one.
+                They are kept as such if that saves one of the `rows`.
         """
         self.moduli = moduli
         self._space = space
@@ -87,20 +87,24 @@ class Relaxation:
             self._sweep = function(library, "commit", *arguments)
 
     def new_variables(self) -> Array:
-        """The variables at rest, as rows with some padding at their ends."""
-        return aligned_zeros(self.rows, self._stride, dtype=self._space.dtype)
+        """The variables at rest: the wide ones with some padding after each, then the narrow."""
+        size = len(self._wide) * self._stride + len(self._narrow) * self._space.size
+        return aligned_zeros(size, dtype=self._space.dtype)
 
     def fields(self, variables: Array) -> Array:
-        """The rows without their padding, in place."""
-        return variables[:, : self._size]
+        """The wide variables as rows, in place."""
+        shape = len(self._wide), self._stride
+        return variables[: math.prod(shape)].reshape(shape)[:, : self._size]
 
     def add(self, variables: Array, weights: Sequence[Array], q: Array) -> None:
         """Add q to each variable, with its weight, if there are no `moduli`."""
-        for row, j in zip(self.fields(variables), self._wide, strict=False):
+        for row, j in zip(self.fields(variables), self._wide, strict=True):
             if weights[j].any():
                 self._space.weigh([weights[j], np.ones((1, 1))], [q, row], out=row)
         for group, j, variable in self._narrow_parts(variables):
-            variable += _of_first_component(group, weights[j]) * self._first_component(group, q)
+            weight, first = _of_first_component(group, weights[j]), self._first_component(group, q)
+            for part in chunks(group.batches, first[0].size):
+                variable[part] += weight[part] * first[part]
 
     def weighted_sum(self, variables: Array, weights: Sequence[Array]) -> Array:
         """The sum of the variables times their weights, as a new field, likewise."""
@@ -110,16 +114,25 @@ class Relaxation:
             first += _of_first_component(group, weights[j]) * variable
         return total
 
-    def restore(self, variables: Array, rows: Array) -> None:
-        """Take stored `fields`. Older checkpoints have a whole row for each narrow variable."""
-        fields = self.fields(variables)
-        if len(rows) != len(self._wide) + len(self._narrow):
-            fields[:] = rows
-            return
-        for field, j in zip(fields, self._wide, strict=False):
-            field[:] = rows[j]
+    def stored(self, variables: Array) -> list[Array]:
+        """The variables as `rows` fields of Q's kind, in which the narrow ones lie side by side."""
+        shared = [self._space.zeros(self._components) for _ in range(len(self._wide), self.rows)]
+        rows = [*self.fields(variables), *shared]
         for group, j, variable in self._narrow_parts(variables):
-            variable[:] = self._first_component(group, rows[j])
+            row, component = self._narrow_place(j)
+            group.view(rows[row], self._components)[:, component] = variable
+        return rows
+
+    def restore(self, variables: Array, rows: Array) -> None:
+        """Take what was `stored`. Older checkpoints have a whole row for each narrow variable."""
+        is_older = len(rows) == len(self._wide) + len(self._narrow)
+        if not is_older and len(rows) != self.rows:
+            raise ValueError(f"{len(rows)} fields cannot be the memory's {self.rows}")
+        for row, field in enumerate(self.fields(variables)):
+            field[:] = rows[self._wide[row] if is_older else row]
+        for group, j, variable in self._narrow_parts(variables):
+            row, component = (j, 0) if is_older else self._narrow_place(j)
+            variable[:] = group.view(rows[row], self._components)[:, component]
 
     def commit(self, variables: Array, q: Array) -> None:
         """Let the variables take in Q, if there are no `moduli`."""
@@ -135,18 +148,17 @@ class Relaxation:
             stride,
         )
 
-    def _narrow_places(self) -> Iterator[tuple[int, int, int]]:
-        """Each narrow variable's number, its row, and its place among that row's components."""
-        for count, j in enumerate(self._narrow):
-            row, component = divmod(count, self._components)
-            yield j, len(self._wide) + row, component
+    def _narrow_place(self, j: int) -> tuple[int, int]:
+        """A narrow variable's row and component, in the weights' table and in a checkpoint."""
+        row, component = divmod(self._narrow.index(j), self._components)
+        return len(self._wide) + row, component
 
     def _narrow_parts(self, variables: Array) -> Iterator[tuple[Group, int, Array]]:
         """For each group, each narrow variable's number and its values there, in place."""
+        field = variables[len(self._wide) * self._stride :]
         for group in self._space.groups:
-            rows = group.view(self.fields(variables), self._components)
-            for j, row, component in self._narrow_places():
-                yield group, j, rows[row, :, component]
+            for component, j in enumerate(self._narrow):
+                yield group, j, group.view(field, len(self._narrow))[:, component]
 
     def _first_component(self, group: Group, field: Array) -> Array:
         return group.view(field, self._components)[:, 0]
@@ -155,8 +167,8 @@ class Relaxation:
         """The variables' weights, each in its variable's place."""
         by_row = np.zeros((self.rows, *by_variable.shape[1:]))
         by_row[: len(self._wide)] = by_variable[self._wide]
-        for j, row, component in self._narrow_places():
-            by_row[row, component] = by_variable[j, 0]
+        for j in self._narrow:
+            by_row[self._narrow_place(j)] = by_variable[j, 0]
         return by_row
 
     def _sweep_groups(self, *fields: int) -> None:

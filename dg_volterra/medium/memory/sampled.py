@@ -9,7 +9,7 @@ from ...base.arrays import Array, aligned_zeros, chunks
 from ...base.record import Record
 from ..coefficient import Coefficient
 from .compression import BLOCK, Compression
-from .history import History, require_room
+from .history import History, Stored, require_room
 from .rules import MemoryRule
 from .sampled_kernel import SampledKernel
 
@@ -186,7 +186,7 @@ class Sampled(History[SampledState]):
         state.masses = np.resize(state.masses, room)
 
     @override
-    def stored(self, state: SampledState, step: int) -> dict[str, Array]:
+    def stored(self, state: SampledState, step: int) -> Stored:
         return {
             "samples": state.samples[: state.size],
             "memory_term": state.memory_term[None],

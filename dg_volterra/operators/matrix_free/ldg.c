@@ -109,6 +109,7 @@ INLINE struct batch batch_of(const struct group *group, const struct fields *fie
         batch.known_stress = fields->known_stress + at;
     if (fields->memory_variables) {
         batch.variables = fields->memory_variables + at;
+        batch.narrow_variables = narrow_at(&group->relaxation, fields->memory_variables, CELL(b));
         batch.relaxation = group->relaxation;
         batch.relaxation.table += b * group->relaxation.batch_stride;
     }

@@ -16,7 +16,7 @@ enum {
 /* Where a batch's part of each field of Q's kind lies. Any but `modulus` may be NULL. */
 struct batch {
     const vec *modulus, *known_stress;
-    vec *q, *variables;
+    vec *q, *variables, *narrow_variables;
     vec *to_commit;               /* Room for the strain that the variables are to take in. */
     struct relaxation relaxation; /* With the batch's own table. */
 };
@@ -243,6 +243,7 @@ INLINE void commit_strain(const struct metric *metric, const struct batch *batch
     else if (!DIAGONAL_MODULUS) FOR(i, DOFS) commit_node(batch, i);
     else FOR(s, STRAINS) IN_BLOCKS(n, FILTERED, i, DOFS, commit_component(n, batch, s, i));
 #else
-    take_in(&batch->relaxation, batch->relaxation.table, STRAINS, DOFS, batch->to_commit, batch->variables);
+    take_in(&batch->relaxation, batch->relaxation.table, STRAINS, DOFS, batch->to_commit, batch->variables,
+            batch->narrow_variables);
 #endif
 }
