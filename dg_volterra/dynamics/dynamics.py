@@ -16,10 +16,11 @@ known beforehand, and an instantaneous modulus, which adds to A. A solid's stret
 and is always fused.
 """
 
+import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from ..base import log
 from ..base.arrays import Array
@@ -80,6 +81,8 @@ class Dynamics:
         unfused: Those of the problem's other stages.
         tap: If a recorder has set one, it goes with each `accelerate` that commits.
         filter: If local steps have set one, it gets each acceleration with its updates.
+        tape: If a gradient has set one, it gives each of a step's products a field, which receives
+            the strain that the material sees.
     """
 
     def __init__(
@@ -112,6 +115,25 @@ class Dynamics:
         self._instantaneous: tuple[int, Operator] | None = None
         self.tap: Tap | None = None
         self.filter: Callable[[Array, Sequence[Update]], None] | None = None
+        self.tape: Iterator[Array] | None = None
+
+    def transposed(self) -> Self:
+        """The right side with the transpose of K, for an adjoint run. It shares the tables.
+
+        The moduli must be symmetric, and any stretching fused. Then only the stretching changes.
+        """
+        other = copy.copy(self)
+        other.tap = other.tape = None
+        if self.stretching is not None:
+            assert isinstance(self.operator, MatrixFree)
+            other.stretching = copy.copy(self.stretching)
+            other.stretching.is_transposed = True
+            if isinstance(other.stretching, SolidStretching):
+                other._least_fused = self.operator.fused_with(other.stretching, None, self.medium.A)
+                other._instantaneous = None
+            if self._fused_operator is not None:
+                other._fused_operator = other._fuse()
+        return other
 
     def _fuse(self) -> Operator | None:
         """The operator that runs all stages up to the divergence by itself, if there is one."""
@@ -246,6 +268,8 @@ class Dynamics:
         commit = commit_to is not None
         q = right.strain if commit else None
         known = right.known._replace(tap=self.tap) if commit and self.tap else right.known
+        if self.tape is not None:
+            known = known._replace(material_strain=next(self.tape))
         right.operator.accelerate(u, known, out, self.dt**2, q=q, updates=updates, commit=commit)
         if self.filter is not None:
             self.filter(out, updates)
@@ -256,8 +280,12 @@ class Dynamics:
 
     def commit_solution(self, state: State, right: RightSide, u: Array) -> None:
         """Let the internal variables take in the Q of u, which a system has found for `right`."""
-        if right.known.memory_variables is not None or right.known.pml_variables is not None:
-            right.operator.apply(u, right.known, q=right.strain, commit=True)
+        known = right.known
+        if self.tape is not None:
+            known = known._replace(material_strain=next(self.tape))
+        written = known.memory_variables, known.pml_variables, known.material_strain
+        if any(field is not None for field in written):
+            right.operator.apply(u, known, q=right.strain, commit=True)
         if right.strain is not None:
             self._commit_strain(state, right.strain)
         state.internal.steps += 1

@@ -79,6 +79,16 @@ class Fluids:
                     "the bulk modulus alone there, as a named kernel or Isotropic(bulk, None) does"
                 )
 
+    def require_same(self, first: "Fluids") -> None:
+        """Raise unless these are the cells of an earlier material's fluids. Collective."""
+        changed = self.cells != first.cells
+        with together(self._space.comm):
+            if changed.any():
+                cell = changed.argmax()
+                x = geometry.midpoints(self._space.mesh)[: self._space.dim, cell]
+                was, now = ("fluid", "solid") if first.cells[cell] else ("solid", "fluid")
+                raise ValueError(f"the {was} at {geometry.place(x)} has become a {now}")
+
     def drop_shear(self, q: Array) -> None:
         """Zero all of a strain but its trace in these cells. The rest holds their slip."""
         if not self.cells.any():

@@ -51,14 +51,17 @@ class Medium:
         facets: The flux's coefficients.
     """
 
+    facets: FacetCoefficients
+
     def __init__(
         self,
         disc: Discretisation,
         problem: Problem,
         flux: Flux | None,
         defaults: Defaults = CURRENT,
+        like: "Medium | None" = None,
     ) -> None:
-        """Of the problem, it reads rho, A and B."""
+        """Of the problem, it reads rho, A and B. It keeps the flux and PML of one it is `like`."""
         self.disc = disc
         self.defaults = defaults
         self.space = space = disc.space
@@ -74,7 +77,13 @@ class Medium:
         self.rho = Coefficient.of(space, "rho", problem.rho)
         self.rho.require(positive_definite, "rho must be positive")
         self.mass = Mass.of(space, self.rho.values)
-        self.facets = FacetCoefficients(disc, flux, self.A, self.fluids, defaults.material_flux)
+        if like is None:
+            self.facets = FacetCoefficients(disc, flux, self.A, self.fluids, defaults.material_flux)
+            return
+        self.fluids.require_same(like.fluids)
+        self.facets = like.facets
+        if disc.pml:
+            self.pml_rates = like.pml_rates
 
     @property
     def squared_speeds(self) -> Array:

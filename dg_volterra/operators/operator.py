@@ -21,6 +21,7 @@ class Known(NamedTuple):
         memory_variables: Those of a recursion, for an operator that has it fused in.
         pml_variables: Those of the PML's stretching, likewise.
         tap: What receivers read of Q in `accelerate`. Only the compiled sweep fills it.
+        material_strain: A field that that sweep fills with Q, after any stretching.
     """
 
     force: Array | None = None
@@ -30,6 +31,7 @@ class Known(NamedTuple):
     memory_variables: Array | None = None
     pml_variables: Array | None = None
     tap: Tap | None = None
+    material_strain: Array | None = None
 
 
 NOTHING = Known()

@@ -99,11 +99,8 @@ class FourthOrder(SecondDifference):
             0, u, internal, kv, predicted=self.zeros(), accelerations=[a, a_half, self.zeros()]
         )
 
-    def _accelerate_at_half_step(
-        self, u: Array, kv: Array, a: Array, load: Load, out: Array
-    ) -> None:
-        """a at t = k/2, where U is taken from Taylor's formula."""
-        dynamics, k = self.dynamics, self.dt
+    def at_half_step(self, u: Array, kv: Array, a: Array) -> Array:
+        """U at t = k/2 by Taylor's formula, from U⁰, k V⁰ and a⁰."""
         u_half = self.zeros()
         carry_out(Update(u_half, (1, u), (1 / 2, kv), (1 / 8, a)))
         damped = self.damping.index
@@ -111,8 +108,13 @@ class FourthOrder(SecondDifference):
             change = kv + a / 2
             self.damping.apply_damped_inverse(change)
             u_half[damped] = u[damped] + change[damped] / 2
-            del change
+        return u_half
 
+    def _accelerate_at_half_step(
+        self, u: Array, kv: Array, a: Array, load: Load, out: Array
+    ) -> None:
+        dynamics, k = self.dynamics, self.dt
+        u_half = self.at_half_step(u, kv, a)
         stress = None
         if dynamics.memory:
             boundary_change = load.dirichlet([(-2, 0), (2, k / 2)])

@@ -26,7 +26,10 @@ class SolidStretching:
         components: The number of those.
         symmetric: Whether the stretched operator is. On simplices, the projections spoil that.
         structs: For each of the layer's groups, what `solid.h` reads.
+        is_transposed: Whether the sweep takes the transposes, which are in `transposed.h`.
     """
+
+    is_transposed = False
 
     def __init__(self, medium: Medium, dt: float, rule: DampingRule) -> None:
         self._space = space = medium.space.in_pml()

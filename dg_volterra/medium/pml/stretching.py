@@ -31,7 +31,10 @@ class Stretching:
         symmetric: Whether the stretched operator is.
         gain: For each group of the whole space, the product of the filters' gains.
         structs: For each of the layer's groups, what `stretching.h` reads.
+        is_transposed: Whether the sweep takes the transposes, which are in `transposed.h`.
     """
+
+    is_transposed = False
 
     def __init__(self, medium: Medium, dt: float, rule: DampingRule) -> None:
         _require_diagonal(medium)

@@ -15,6 +15,7 @@
 
 #include "medium/pml/solid.h"
 #include "medium/pml/stretching.h"
+#include "medium/pml/transposed.h"
 
 struct group {
     const struct metric *metric; /* These and the next four: for each batch. */
@@ -33,6 +34,7 @@ struct fields {
     const vec *u, *inertia, *force, *known_stress;
     const uint8_t *stressed_batches; /* If given, the known stress is zero in all the others. */
     vec *q, *out, *memory_variables, *pml_variables;
+    vec *material_strain;         /* The strain that the material sees: Q, after any stretching. */
     int64_t commit;               /* Whether those variables take in Q. */
     const struct update *updates; /* Given for an explicit step only. */
     const struct probe *taps;     /* Likewise: for each batch, what receivers read of its Q. */
@@ -134,6 +136,7 @@ INLINE void expect_next_tasks(const struct group *group, const struct fields *fi
         FOR(j, update->count) expect(ahead, (const vec *)update->fields[j] + fields->finished, like_u);
         expect(ahead, (const vec *)update->out + fields->finished, like_u);
     }
+    if (fields->material_strain) expect(ahead, fields->material_strain + STRAINS * CELL(next), like_q);
     if (variables && fields->commit) for (int64_t t = 1; t < group->relaxation.variables; t++)
         expect(ahead, variables + t * group->relaxation.stride, like_q);
 }
@@ -157,7 +160,9 @@ PASS(integrate_cells)
         const struct probe *tap = fields->taps ? fields->taps + group->first_batch + b : NULL;
         SCRATCH tapped_strain[STRAINS * DOFS], new_strain[STRAINS * DOFS];
         if (tap && tap->readings && !batch.q) batch.q = tapped_strain;
-        if (fields->commit && batch.variables) batch.to_commit = new_strain;
+        const int commits = fields->commit && batch.variables;
+        if (fields->material_strain) batch.to_commit = fields->material_strain + STRAINS * CELL(b);
+        else if (commits) batch.to_commit = new_strain;
         /* g holds each component's gradient, and later its stress. `entries` is the same, flat. */
         SCRATCH entries[ENTRIES * DOFS];
         vec(*g)[DIM][DOFS] = (void *)entries;
@@ -175,7 +180,15 @@ PASS(integrate_cells)
         stretch(&group->stretching, b, fields->pml_variables + DIM * CELL(b), fields->commit, g[0]);
 #endif
 
-#if STRETCHED_SOLID
+#if TRANSPOSED_LAYER
+        /* For an adjoint run, the transposes of a layer's stages, in the reverse order. */
+        const struct metric *left = in_physical_axes(metric, g, &(struct metric){0});
+        vec *layer = fields->pml_variables ? fields->pml_variables + LAYER_COMPONENTS * CELL(b) : NULL;
+        before_material(&group->stretching, b, layer, fields->commit, g);
+        respond(left, &batch, entries, &ahead);
+        after_material(&group->stretching, b, layer, fields->commit, g);
+        in_reference_axes(metric, g);
+#elif STRETCHED_SOLID
         /* Stretching, of the gradient before the material sees it, and then of its stress. */
         vec *layer = fields->pml_variables ? fields->pml_variables + LAYER_COMPONENTS * CELL(b) : NULL;
         const struct metric *left = in_physical_axes(metric, g, &(struct metric){0});
@@ -198,7 +211,7 @@ PASS(integrate_cells)
         }
 
         /* Memory: the variables move on to the next step. */
-        if (batch.to_commit) commit_strain(metric, &batch);
+        if (commits) commit_strain(metric, &batch);
 
         /* Receivers. Their weights are split as in `_weights` of shot/probe.py. */
         if (tap && fields->out) add_readings(TENSOR ? NODES : DOFS, tap, (const real *)batch.q, fields->tapped);

@@ -143,6 +143,7 @@ class MatrixFree:
         fields.stressed_batches = address(known.stressed_batches, np.bool_)
         fields.memory_variables = address(known.memory_variables, self._dtype)
         fields.pml_variables = address(known.pml_variables, self._dtype)
+        fields.material_strain = address(known.material_strain, self._dtype)
         fields.taps, fields.tapped = (None, None) if known.tap is None else known.tap.opened()
         traces.impose(known.dirichlet)
         if (exchange := self._exchange) is None:
@@ -207,8 +208,9 @@ class MatrixFree:
     def _passes(self, i: int) -> list[int]:
         medium = self.medium
         modulus, stretched = self._moduli[i], self._is_stretched(i)
-        variant = i, modulus.shape, stretched
+        transposed = stretched and self._stretching is not None and self._stretching.is_transposed
+        variant = i, modulus.shape, stretched, transposed
         if variant not in self._variants:
             group, mass = medium.space.groups[i], medium.mass.packed[i]
-            self._variants[variant] = passes(medium, group, modulus, mass, stretched)
+            self._variants[variant] = passes(medium, group, modulus, mass, stretched, transposed)
         return self._variants[variant]

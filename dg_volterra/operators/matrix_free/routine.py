@@ -45,6 +45,7 @@ FIELDS = declare(
     out=POINTER,
     memory_variables=POINTER,
     pml_variables=POINTER,
+    material_strain=POINTER,
     commit=INTEGER,
     updates=ctypes.c_char_p,
     taps=POINTER,
@@ -71,7 +72,14 @@ def task_runner(dtype: Precision) -> Callable[..., None]:
     return function(library, "run", POINTER, INTEGER, ctypes.POINTER(FIELDS))
 
 
-def passes(medium: Medium, group: Group, modulus: Array, mass: Array, stretched: bool) -> list[int]:
+def passes(
+    medium: Medium,
+    group: Group,
+    modulus: Array,
+    mass: Array,
+    stretched: bool,
+    transposed: bool = False,
+) -> list[int]:
     """The addresses of the `PASSES`, compiled for a group.
 
     Args:
@@ -80,6 +88,7 @@ def passes(medium: Medium, group: Group, modulus: Array, mass: Array, stretched:
         modulus: Their packed modulus, with any of the memory's, of which only the shape counts.
         mass: Their packed mass, likewise.
         stretched: Whether a PML stretches their gradient.
+        transposed: Whether that stretching is to be transposed.
     """
     shape = group.reference
     strain, solid = medium.disc.kinematics.table, medium.disc.kinematics.solid
@@ -98,8 +107,9 @@ def passes(medium: Medium, group: Group, modulus: Array, mass: Array, stretched:
         STRAINS=strain.shape[0],
         COMPONENTS=strain.shape[1],
         STRAIN=strain,
-        STRETCHED=stretched and not solid,
+        STRETCHED=stretched and not solid and not transposed,
         STRETCHED_SOLID=stretched and solid,
+        TRANSPOSED_LAYER=transposed,
         NORMAL_PENALTY=medium.facets.has_normal_penalty,
         TENSOR=shape.tensor,
         AFFINE=group.affine,
