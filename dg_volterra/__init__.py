@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .io.grids import read_grid
     from .io.materials import fit_prony, read_prony
     from .io.meshes import read_mesh
+    from .io.traces import load_traces
     from .io.writers import VTX, Picture
     from .mesh.layered import layered_mesh
     from .mesh.refine import refine
@@ -69,6 +70,7 @@ __all__ = [
     "fit_prony",
     "from_grid",
     "layered_mesh",
+    "load_traces",
     "manufactured",
     "measure",
     "predicted_orders",

@@ -45,14 +45,15 @@ class Results:
             record: Its name. By default, the first.
             component: One component to take alone, by its axes, such as "y" or "xy".
         """
+        from ..segy import SUFFIXES
         from . import segy
 
-        file = checked_path("the traces", path, [".csv", ".npz", ".npy", *segy.SUFFIXES])
+        file = checked_path("the traces", path, [".csv", ".npz", ".npy", *SUFFIXES])
         gather = self._gather(record, component)
         prepare(comm := self.problem.mesh.comm, file)
         with together(comm):
             if comm.rank == 0:
-                write = segy.write if file.suffix.lower() in segy.SUFFIXES else _write_arrays
+                write = segy.write if file.suffix.lower() in SUFFIXES else _write_arrays
                 write(file, gather)
 
     def plot_traces(
@@ -142,7 +143,9 @@ class Results:
 
 def _write_arrays(file: Path, gather: Gather) -> None:
     """As .npy, .npz or .csv."""
-    with file.open("wb") as out:
+    from .replacing import replacing
+
+    with replacing(file) as partial, partial.open("wb") as out:
         if file.suffix.lower() == ".npy":
             np.save(out, gather.values)
         elif file.suffix.lower() == ".npz":

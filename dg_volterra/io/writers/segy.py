@@ -1,11 +1,7 @@
-"""Gathers as SEG-Y, revision 1, and as Seismic Unix files. Nothing here communicates.
-
-The two share the header of a trace. An SU file is those headers with their samples, little-endian.
-"""
+"""Gathers as SEG-Y, revision 1, and as Seismic Unix files. Nothing here communicates."""
 
 import math
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
@@ -13,25 +9,23 @@ import numpy as np
 
 from ...base import log
 from ...base.arrays import Array
+from ..segy import (
+    AXES,
+    AXES_IN_TEXT,
+    CROSS_LINE,
+    IN_LINE,
+    PRESSURE,
+    SEISMIC,
+    VERTICAL,
+    WORDS,
+    Headers,
+    su_trace,
+)
 from .gather import Gather
+from .replacing import replacing
 
-SUFFIXES = (".sgy", ".segy", ".su")
-
-_WORDS = {
-    "tracl": (1, "i4"), "tracr": (5, "i4"), "fldr": (9, "i4"), "tracf": (13, "i4"),
-    "trid": (29, "i2"), "offset": (37, "i4"), "gelev": (41, "i4"), "selev": (45, "i4"),
-    "scalel": (69, "i2"), "scalco": (71, "i2"), "sx": (73, "i4"), "sy": (77, "i4"),
-    "gx": (81, "i4"), "gy": (85, "i4"), "counit": (89, "i2"), "ns": (115, "u2"), "dt": (117, "u2"),
-}  # fmt: skip
-"""The words of a trace's header that are filled in, by SU's names: the first byte, and the type."""
-
-_HEADER_BYTES = 240
 _IEEE_FLOAT = 5
 _SIGNED, _UNSIGNED, _LONG = 2**15 - 1, 2**16 - 1, 2**31 - 1
-_SEISMIC, _PRESSURE, _VERTICAL, _CROSS_LINE, _IN_LINE = 1, 11, 12, 13, 14
-"""Codes that identify a trace."""
-
-type _Headers = dict[str, Array]
 
 
 def write(path: Path, gather: Gather) -> None:
@@ -42,16 +36,17 @@ def write(path: Path, gather: Gather) -> None:
         samples = _single_precision(gather.columns.T)
     except ValueError as error:
         raise ValueError(f"cannot write '{path}': {error}") from None
-    if is_su:
-        _write_su(path, headers, samples)
-    else:
-        _write_segy(path, headers, samples, _text(gather, headers))
+    with replacing(path) as partial:
+        if is_su:
+            _write_su(partial, headers, samples)
+        else:
+            _write_segy(partial, headers, samples, _text(gather, headers))
     for doubt in _doubts(gather, headers, is_su):
         log.warn(MPI.COMM_SELF, "in '%s', %s", path, doubt)
 
 
-def _headers(gather: Gather) -> _Headers:
-    """The `_WORDS`, for each trace."""
+def _headers(gather: Gather) -> Headers:
+    """The words that are filled in."""
     _, receivers, components = gather.by_component.shape
     microseconds = _microseconds(gather.interval)
     if len(gather.times) > _UNSIGNED:
@@ -98,7 +93,7 @@ def _east_north_up(points: Array) -> Array:
     """The last of 2 or 3 axes is the elevation."""
     dim = points.shape[1]
     placed = np.zeros((len(points), 3))
-    placed[:, {1: [0], 2: [0, 2], 3: [0, 1, 2]}[dim]] = points
+    placed[:, AXES[dim]] = points
     return placed
 
 
@@ -119,12 +114,12 @@ def _scaled(lengths: Array) -> tuple[Array, int]:
 
 def _kind(gather: Gather, axes: str) -> int:
     if gather.name == "pressure":
-        return _PRESSURE
+        return PRESSURE
     if gather.name not in ("u", "v") or not axes:
-        return _SEISMIC
+        return SEISMIC
     if axes == "xyz"[gather.receivers.shape[1] - 1]:
-        return _VERTICAL
-    return _IN_LINE if axes == "x" else _CROSS_LINE
+        return VERTICAL
+    return IN_LINE if axes == "x" else CROSS_LINE
 
 
 def _single_precision(values: Array) -> Array:
@@ -137,7 +132,7 @@ def _single_precision(values: Array) -> Array:
     return np.ascontiguousarray(values, np.float32)
 
 
-def _doubts(gather: Gather, headers: _Headers, is_su: bool) -> list[str]:
+def _doubts(gather: Gather, headers: Headers, is_su: bool) -> list[str]:
     """What a reader of the file would not expect."""
     doubts = []
     if headers["dt"][0] > _SIGNED:
@@ -164,9 +159,9 @@ def _doubts(gather: Gather, headers: _Headers, is_su: bool) -> list[str]:
     return doubts
 
 
-def _text(gather: Gather, headers: _Headers) -> dict[int, str]:
+def _text(gather: Gather, headers: Headers) -> dict[int, str]:
     """The lines of the textual header, by their numbers."""
-    axes = {1: "X", 2: "X, ELEVATION", 3: "X, Y, ELEVATION"}[gather.receivers.shape[1]]
+    axes = AXES_IN_TEXT[gather.receivers.shape[1]]
     lines = [
         "SYNTHETIC TRACES FROM DG_VOLTERRA, IN THE UNITS OF THE PROBLEM",
         f"{len(gather.receivers)} RECEIVERS OF {gather.name}, EACH WITH THESE TRACES IN TURN:",
@@ -182,7 +177,7 @@ def _text(gather: Gather, headers: _Headers) -> dict[int, str]:
     return {number: line.upper() for number, line in numbered.items()}
 
 
-def _write_segy(path: Path, headers: _Headers, samples: Array, text: dict[int, str]) -> None:
+def _write_segy(path: Path, headers: Headers, samples: Array, text: dict[int, str]) -> None:
     try:
         import segyio
     except ImportError as error:
@@ -192,7 +187,7 @@ def _write_segy(path: Path, headers: _Headers, samples: Array, text: dict[int, s
     spec.tracecount, spec.samples = len(samples), np.arange(samples.shape[1])
     interval = int(headers["dt"][0])
     in_ensemble = len(samples) if len(samples) <= _SIGNED else 0
-    first_bytes = [_WORDS[name][0] for name in headers]
+    first_bytes = [WORDS[name][0] for name in headers]
     rows = np.column_stack(list(headers.values())).tolist()
     with segyio.create(path, spec) as file:
         file.text[0] = segyio.tools.create_text_header(text)
@@ -204,15 +199,9 @@ def _write_segy(path: Path, headers: _Headers, samples: Array, text: dict[int, s
             file.trace[i] = samples[i]
 
 
-def _write_su(path: Path, headers: _Headers, samples: Array) -> None:
-    """segyio cannot create these."""
-    members = _WORDS | {"samples": (_HEADER_BYTES + 1, f"{samples.shape[1]}f4")}
-    layout: Any = {
-        "names": list(members),
-        "formats": [f"<{kind}" for _, kind in members.values()],
-        "offsets": [byte - 1 for byte, _ in members.values()],
-    }
-    traces: Array = np.zeros(len(samples), layout)
+def _write_su(path: Path, headers: Headers, samples: Array) -> None:
+    """Little-endian. segyio cannot create these."""
+    traces = np.zeros(len(samples), su_trace(samples.shape[1]))
     for name, values in (headers | {"samples": samples}).items():
         traces[name] = values
     traces.tofile(path)
