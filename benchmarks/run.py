@@ -23,6 +23,7 @@ from figure import Figure
 from launch import HERE, OUTPUT, Result, peer, race, run
 from local import local
 from resolve import resolve
+from shots import shots
 from solids import single, solids
 from starting import reading, starting
 
@@ -244,6 +245,7 @@ SECTIONS = {
         single,
         local,
         resolve,
+        shots,
         scaling,
         histories,
         starting,
