@@ -8,6 +8,7 @@ Every run has the default flux across a jump in the material, unless it names a 
 """
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -43,13 +44,13 @@ def scalar(msh, **data):
     return dgv.Problem(msh, **(usual | data))
 
 
-def solid(msh, vp=None, **data):
+def solid(msh, vp=None, terms=2, **data):
     dim, rho = msh.topology.dim, jump(msh, 1.0, 2.0)
     force = np.array([1.0, -0.5, 0.3][:dim])
     return dgv.Problem(
         msh,
         A=dgv.Isotropic.from_speeds(jump(msh, 1.0, 1.6) if vp is None else vp, 0.55, rho),
-        B=dgv.Isotropic.from_quality(40, 25, (1, 20), 2),
+        B=dgv.Isotropic.from_quality(40, 25, (1, 20), terms),
         rho=rho,
         sources=[dgv.PointSource((0.45, 0.4, 0.42)[:dim], lambda t: WAVELET(t) * force)],
         **data,
@@ -140,6 +141,15 @@ def run_of(kind, comm):
         case "fitted_kernel":
             kernel = dgv.Kernel(lambda t: 0.5 / (1 + 4 * t) ** 2)
             return scalar(triangles, B=kernel), {"degree": 1}
+        case "narrow":  # The P wave's four terms take a field and a third.
+            return solid(triangles, terms=4), {}
+        case "forward_absorbing":
+            return solid(triangles, bcs=absorbing), {}
+        case "forward_pml":  # The step is so long that the layer takes the forward rule too.
+            bcs = [dgv.PML(0.25, ["xmax", "ymax"]), dgv.Absorbing("xmin")]
+            return scalar(squares, bcs=bcs, sources=[]), {"degree": 1, "T": 2, "steps": 20}
+        case "single":
+            return scalar(triangles, A=1.0, rho=1.0, bcs=absorbing), {}
     raise KeyError(kind)
 
 
@@ -155,11 +165,14 @@ NAMES += ["kappa-Implicit2", "kappa-Implicit4", "many_regions-Explicit4"]
 # Format 2 keeps a state as format 1 does. It adds the rules for the defaults, and the fits.
 CHANGED = ["solid", "many_regions", "soft_explosion", "resolved_pml", "fitted_kernel"]
 CHANGED += ["pml_3d", "compressed", "hp", "records", "sea"]
+# These hold its optional entries.
+OPTIONAL = ["narrow-Implicit2", "narrow-Explicit4", "forward_absorbing-Explicit4"]
+OPTIONAL += ["forward_pml-Explicit4", "single-Explicit2", "single-Explicit4"]
 NAMES_OF_FORMAT = {
     1: NAMES,
     2: [f"prony-{method}" for method in BY_NAME]
     + [f"{kind}-{method}" for kind in CHANGED for method in ("Implicit2", "Explicit4")]
-    + ["kappa-Implicit4", "full_prony-Explicit2"],
+    + ["kappa-Implicit4", "full_prony-Explicit2", *OPTIONAL],
 }
 
 
@@ -167,6 +180,8 @@ def solve(name, comm=COMM, **more):
     kind, method_name = name.split("-")
     usual = BY_NAME[method_name]
     method = type(usual)(usual.order, history="full" if kind.startswith("full") else "auto")
+    if kind == "single":
+        method = replace(method, dtype=np.float32)
     problem, options = run_of(kind, comm)
     points = np.array([(0.6, 0.55, 0.3), (0.3, 0.65, 0.6), (0.55, 0.3, 0.55)])
     arguments = {
@@ -179,6 +194,11 @@ def solve(name, comm=COMM, **more):
     return dgv.solve(problem, **(arguments | options | more))
 
 
+def stop_of(name):
+    """The time of its checkpoint."""
+    return {"compressed": 0.3, "forward_pml": 0.8}.get(name.split("-")[0], 0.15)
+
+
 def results(found):
     """What NAME.npz holds of a solution."""
     later_records = {f"record_{name}": found.records[name] for name in list(found.records)[1:]}
@@ -189,7 +209,6 @@ if __name__ == "__main__":
     version = int(sys.argv[1])
     for name in NAMES_OF_FORMAT[version]:
         if not (path := FOLDERS[version] / f"{name}.ckpt").exists():
-            stop = 0.3 if name.startswith("compressed") else 0.15
-            found = solve(name, output=dgv.Checkpoint(path, times=stop))
+            found = solve(name, output=dgv.Checkpoint(path, times=stop_of(name)))
             np.savez(path.with_suffix(".npz"), **results(found))
             print(name, found.stats["system"], found.stats["history"])

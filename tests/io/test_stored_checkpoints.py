@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
-from stored_runs import FOLDERS, NAMES_OF_FORMAT, results, solve
+from common import COMM
+from stored_runs import FOLDERS, NAMES_OF_FORMAT, results, solve, stop_of
 
 import dg_volterra as dgv
+from dg_volterra.io.checkpoints.container import FileReader
 from dg_volterra.io.checkpoints.keys import IMPLIED_BY_FORMAT_1
 from dg_volterra.medium.defaults import Defaults
 
@@ -13,8 +15,10 @@ CASES = [(version, name) for version, names in NAMES_OF_FORMAT.items() for name 
 
 def assert_as_released(version, name, found):
     released = np.load(FOLDERS[version] / f"{name}.npz")
+    # Another CPU, or another partition, rounds differently.
+    tolerance = 1e-4 if name.startswith("single") else 1e-10
     for key, ours in results(found).items():
-        assert np.abs(ours - released[key]).max() < 1e-10 * np.abs(released[key]).max(), key
+        assert np.abs(ours - released[key]).max() < tolerance * np.abs(released[key]).max(), key
 
 
 @pytest.mark.parametrize(("version", "name"), CASES)
@@ -23,7 +27,20 @@ def test_a_released_checkpoint_resumes(version, name):
     assert path.read_bytes()[8] == version
     found = solve(name, restart=path, callback=lambda solver: times.append(solver.t - solver.dt))
     assert_as_released(version, name, found)
-    assert times[0] == pytest.approx(0.3 if name.startswith("compressed") else 0.15)
+    assert times[0] == pytest.approx(stop_of(name))
+
+
+@pytest.mark.serial
+def test_each_optional_entry_is_in_a_fixture():
+    def facts(name):
+        return FileReader(COMM, FOLDERS[2] / f"{name}.ckpt").facts
+
+    for name in ("forward_absorbing-Explicit4", "forward_pml-Explicit4"):
+        assert facts(name)["defaults"]["forward_damping"]
+        assert "damping.earlier_fields" in facts(name)["fields"]
+    assert "float32" in facts("single-Explicit4")["method"]
+    # The S wave's four terms, two for the rule, and two that the P wave's four share.
+    assert facts("narrow-Explicit4")["arrays"]["state/history.fields/2"]["shape"][0] == 4 + 2 + 2
 
 
 @pytest.mark.parametrize("name", ["solid-Explicit4", "pml_2d-Implicit2", "many_regions-Explicit4"])
