@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .arrays import Array, alike, join
@@ -32,12 +34,12 @@ def tested(test: sp.csr_array, weights: Array, trial: sp.csr_array) -> sp.csr_ar
     return with_columns(product, used[product.indices], trial.shape[1])
 
 
-def block_inverse(matrix: sp.csr_array) -> sp.csr_array:
-    """The inverse of a matrix that falls into small blocks."""
+def dense_blocks(matrix: sp.csr_array) -> Iterator[tuple[Array, Array]]:
+    """The small blocks into which a matrix falls, size by size: their rows, and their entries."""
     from scipy.sparse.csgraph import connected_components
 
     if not matrix.shape[0]:
-        return matrix
+        return
     _, block_of = connected_components(matrix, directed=False)
     sizes = np.bincount(block_of)
     first = np.cumsum(sizes) - sizes
@@ -46,7 +48,6 @@ def block_inverse(matrix: sp.csr_array) -> sp.csr_array:
     place_in_block[by_block] = np.arange(len(by_block)) - first[block_of[by_block]]
 
     entries = matrix.tocoo()
-    values, rows, columns = [], [], []
     for same_size in alike(sizes):
         size = sizes[same_size[0]]
         chosen = sizes[block_of[entries.row]] == size
@@ -54,7 +55,14 @@ def block_inverse(matrix: sp.csr_array) -> sp.csr_array:
         blocks = np.zeros((len(same_size), size, size))
         block = np.searchsorted(same_size, block_of[row])
         blocks[block, place_in_block[row], place_in_block[column]] = entries.data[chosen]
-        members = by_block[first[same_size, None] + np.arange(size)]
+        yield by_block[first[same_size, None] + np.arange(size)], blocks
+
+
+def block_inverse(matrix: sp.csr_array) -> sp.csr_array:
+    """The inverse of a matrix that falls into small blocks."""
+    values, rows, columns = [], [], []
+    for members, blocks in dense_blocks(matrix):
+        size = members.shape[1]
         values.append(np.linalg.inv(blocks))
         rows.append(np.repeat(members, size, axis=1))
         columns.append(np.tile(members, size))

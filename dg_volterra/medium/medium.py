@@ -13,6 +13,7 @@ from ..space.mass import Mass
 from ..symbolic.scalars import Expr
 from .coefficient import Coefficient, positive_definite, symmetric
 from .defaults import CURRENT, Defaults
+from .eigenvalues import cell_eigenvalues
 from .facets import FacetCoefficients
 from .fluids import Fluids, solid_or_fluid
 from .pml import profile
@@ -92,6 +93,11 @@ class Medium:
         if self.disc.kinematics.solid:  # λ + 2μ, if it is isotropic.
             modulus = self.A.least + (modulus - self.A.least) / self.space.dim
         return modulus / self.rho.least
+
+    @cached_property
+    def cell_eigenvalues(self) -> Array:
+        """For each owned cell, an estimate of how it bounds the step. Collective on first use."""
+        return cell_eigenvalues(self.disc, self.facets, self.rho.least, self.squared_speeds)
 
     @cached_property
     def pml_rates(self) -> list[Array]:

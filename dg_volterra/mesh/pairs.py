@@ -43,3 +43,11 @@ class FacetPairs:
     def least(self, values: Array) -> Array:
         """The lesser of two cells' values on each piece. Collective."""
         return np.minimum(values[self.cell], self.across(values))
+
+    def by_cell(self, pick: np.ufunc, values: Array) -> Array:
+        """For each owned cell, `np.maximum` or `np.minimum` of values on its pieces."""
+        return pick.reduceat(values, np.flatnonzero(np.diff(self.cell, prepend=-1)))
+
+    def around(self, pick: np.ufunc, values: Array) -> Array:
+        """The same of each owned cell's own value and its neighbours'. Collective."""
+        return pick(values, self.by_cell(pick, self.across(values)))

@@ -61,7 +61,6 @@ class Cells:
 
         theirs = pairs.across(bent)[np.arange(len(pairs.cell)), pairs.other_facet]
         self._tied = (bent[pairs.cell, pairs.facet] | theirs) & ~pairs.boundary
-        self._first_piece = np.searchsorted(pairs.cell, np.arange(self.count))
 
     def _bent_facets(self, msh: TaggedMesh) -> Array:
         """For each cell and facet, whether that is curved or not a parallelogram."""
@@ -87,14 +86,6 @@ class Cells:
         for x in points:
             nearest = np.minimum(nearest, np.linalg.norm(self.midpoints - x, axis=1))
         return nearest
-
-    def over_pieces(self, pick: np.ufunc, values: Array) -> Array:
-        """For each cell, `np.maximum` or `np.minimum` of values on its `FacetPairs`."""
-        return pick.reduceat(values, self._first_piece)
-
-    def around(self, pick: np.ufunc, values: Array) -> Array:
-        """For each cell, `np.maximum` or `np.minimum` of its own value and its neighbours'."""
-        return pick(values, self.over_pieces(pick, self.pairs.across(values)))
 
     def tied(self, degrees: Array) -> Array:
         """The least degrees from these up that change only across flat facets.

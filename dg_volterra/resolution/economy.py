@@ -72,11 +72,11 @@ def _with_gaps_filled(cells: Cells, least: Array, rates: Array) -> Iterator[Arra
     harmless = np.sqrt(_SLACK * stiffest / rates).clip(max=MAX_DEGREE + 1).astype(np.int64) - 1
     spread = least
     for reach in range(1, _REACHES[-1] + 1):
-        spread = cells.around(np.maximum, spread)
+        spread = cells.pairs.around(np.maximum, spread)
         if reach in _REACHES:
             filled = spread
             for _ in range(reach):
-                filled = cells.around(np.minimum, filled)
+                filled = cells.pairs.around(np.minimum, filled)
             yield cells.tied(np.minimum(filled, harmless))
     highest = cells.comm.allreduce(least.max(initial=1), MPI.MAX)
     yield cells.tied(np.minimum(highest, harmless))

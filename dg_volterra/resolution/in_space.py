@@ -111,7 +111,7 @@ def _with_tails(cells: Cells, lengths: Array, open_cells: Array) -> Array:
     in_tail = np.zeros(cells.count, bool)
     for _ in range(_TAIL_CELLS):
         grown = pairs.across(lengths) + _TAIL * gaps * pairs.across(in_tail)
-        offered = cells.over_pieces(np.minimum, grown)
+        offered = pairs.by_cell(np.minimum, grown)
         shorter = open_cells & (offered < (1 - 1e-9) * lengths)
         if everywhere(cells.comm, not shorter.any()):
             break

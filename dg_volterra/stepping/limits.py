@@ -6,7 +6,6 @@ from collections.abc import Callable
 from ..base.arrays import REAL, Array
 from ..operators.operator import NOTHING, Operator
 from .lanczos import largest_eigenvalue, noise
-from .local.eigenvalues import cell_eigenvalues
 
 SAFETY = 0.9
 """The share of its limit that an explicit step takes when it is left to the library."""
@@ -55,5 +54,5 @@ def largest_eigenvalue_of(
     start, mass = restricted(noise(disc)), operator.medium.mass
     unit = 1.0
     if space.dtype != REAL:
-        unit = space.comm.allreduce(cell_eigenvalues(operator.medium).max(initial=0), max)
+        unit = space.comm.allreduce(operator.medium.cell_eigenvalues.max(initial=0), max)
     return largest_eigenvalue(space.comm, start, accelerate, mass, filtered, iterations, unit)

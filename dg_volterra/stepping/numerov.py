@@ -21,7 +21,6 @@ from ..mesh import geometry
 from ..native.updates import Update, carry_out
 from ..shot.load import Load
 from ..space.space import Group
-from .local.eigenvalues import cell_eigenvalues
 from .second_difference import SecondDifference, SecondDifferenceState
 
 _THINNEST = 2.2
@@ -55,7 +54,7 @@ def _share_of_thin_cells(medium: Medium, threshold: float) -> float:
     is_thin = disc.pml.cells & (thinness > _THINNEST * space.dim)
     if everywhere(space.comm, not is_thin.any()):
         return 0
-    eigenvalues = cell_eigenvalues(medium)
+    eigenvalues = medium.cell_eigenvalues
     of_thin, of_all = (
         space.comm.allreduce(values.max(initial=0), max)
         for values in (eigenvalues[is_thin], eigenvalues)

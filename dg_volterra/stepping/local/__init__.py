@@ -4,7 +4,6 @@ The cells that cannot take the long step form a level. Each acceleration passes 
 polynomial in that level's stiffness, whose Chebyshev recurrence is a run of short leapfrog steps on
 those cells alone. The level's own smallest cells form the next, and so on.
 
-    eigenvalues    each cell's estimate of the step that it allows
     thresholds     which levels cost least
     polynomials    their short steps
     balance        which rank takes which of a level's cells

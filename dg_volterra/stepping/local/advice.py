@@ -6,8 +6,6 @@ from ...base import log
 from ...base.arrays import Array
 from ...medium.medium import Medium
 from ...mesh import geometry
-from .balance import largest_nearby
-from .eigenvalues import cell_eigenvalues
 from .thresholds import LARGEST_RATIO, cheapest
 
 _WORTH_TELLING = 2
@@ -16,7 +14,7 @@ _WORTH_TELLING = 2
 
 def limiting_place(medium: Medium) -> str:
     """That of the cell which sets the step, if all take the same. Collective."""
-    return _place_of_largest(medium, cell_eigenvalues(medium))
+    return _place_of_largest(medium, medium.cell_eigenvalues)
 
 
 def advise(medium: Medium, order: int, is_local: bool, has_routine: bool) -> None:
@@ -31,7 +29,7 @@ def advise(medium: Medium, order: int, is_local: bool, has_routine: bool) -> Non
     disc = medium.disc
     if is_local and not disc.pml:
         return
-    eigenvalues = cell_eigenvalues(medium)
+    eigenvalues = medium.cell_eigenvalues
     ideal = cheapest(disc, eigenvalues, order, _WORTH_TELLING, spares_pml=False).gain
     possible = cheapest(disc, eigenvalues, order).gain if disc.pml and ideal > 1 else ideal
     if not is_local and has_routine and possible > _WORTH_TELLING:
@@ -39,7 +37,7 @@ def advise(medium: Medium, order: int, is_local: bool, has_routine: bool) -> Non
     else:
         gain, remedy = ideal / possible if is_local else ideal, "mend the mesh there"
         if has_routine:
-            eigenvalues = np.where(largest_nearby(disc, disc.pml.cells), eigenvalues, 0)
+            eigenvalues = np.where(disc.pairs.around(np.maximum, disc.pml.cells), eigenvalues, 0)
             remedy += ": in and beside a PML, cells take no local steps"
     if gain > _WORTH_TELLING:
         log.warn(

@@ -19,13 +19,6 @@ def work_of_cells(disc: Discretisation) -> Array:
     return disc.components * disc.space.by_cell(lambda group: np.array(group.reference.dofs))
 
 
-def largest_nearby(disc: Discretisation, values: Array) -> Array:
-    """For each owned cell, the largest of its value and its neighbours'. Collective."""
-    largest = values.copy()
-    np.maximum.at(largest, disc.pairs.cell, disc.pairs.across(values))
-    return largest
-
-
 def share_out(disc: Discretisation, fine: Array, holders: Array) -> Array:
     """The rank for each owned cell of a level, or −1 for the others. Collective.
 
@@ -38,7 +31,7 @@ def share_out(disc: Discretisation, fine: Array, holders: Array) -> Array:
         holders: The rank that has each cell in the level around this one.
     """
     comm = disc.space.comm
-    cells = np.flatnonzero(largest_nearby(disc, fine))
+    cells = np.flatnonzero(disc.pairs.around(np.maximum, fine))
     cells = cells[_along_curve(geometry.midpoints(disc.mesh).T[cells])]
     work = np.ceil(work_of_cells(disc) * np.where(fine, 1, HALO_SHARE))[cells]
     bounds = starts(comm, work.sum())

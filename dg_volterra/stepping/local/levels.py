@@ -10,6 +10,7 @@ from ...base import log
 from ...base.arrays import Array
 from ...base.parallel import everywhere, together
 from ...medium.damping import DampingMatrices
+from ...medium.eigenvalues import TRUE_SHARE
 from ...medium.medium import Medium
 from ...native.updates import Update
 from ...operators.matrix_free import MatrixFree
@@ -18,8 +19,6 @@ from ..lanczos import noise
 from ..limits import SAFETY, largest_eigenvalue_of, step_for
 from .absorbing import Absorption
 from .advice import warn_of_sliver
-from .balance import largest_nearby
-from .eigenvalues import TRUE_SHARE, cell_eigenvalues
 from .level import Level
 from .patch import Seats
 from .polynomials import BESIDE_DAMPING, OF_ORDER, Polynomial
@@ -62,7 +61,7 @@ class Levels:
         self.absorption: Absorption | None = None
         self.counts: list[tuple[int, int]] = []
 
-        eigenvalues = cell_eigenvalues(operator.medium)
+        eigenvalues = operator.medium.cell_eigenvalues
         if plan is None:
             self._thresholds, self._orders, _ = cheapest(disc, eigenvalues, order)
         else:
@@ -215,7 +214,7 @@ def _reaching_absorbing_boundary(disc: Discretisation, fine: Array) -> Array:
     pairs = disc.pairs
     reached = np.zeros(len(fine), bool)
     reached[pairs.cell[disc.boundary.absorbing]] = True
-    reached &= largest_nearby(disc, fine)
+    reached &= disc.pairs.around(np.maximum, fine)
     is_coupled = fine[pairs.cell] | pairs.across(fine)
     while True:
         new = pairs.cell[is_coupled & pairs.across(reached) & ~reached[pairs.cell]]

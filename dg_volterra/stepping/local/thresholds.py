@@ -8,7 +8,7 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...space.discretisation import Discretisation
-from .balance import HALO_SHARE, largest_nearby, work_of_cells
+from .balance import HALO_SHARE, work_of_cells
 from .polynomials import OF_ORDER
 
 _PER_OCTAVE = 8
@@ -114,7 +114,7 @@ class _Ladder:
             return np.cumsum(sums[::-1])[::-1][1:]
 
         def product_costs(values: Array) -> Array:
-            with_halo = above(largest_nearby(disc, values), work)
+            with_halo = above(disc.pairs.around(np.maximum, values), work)
             return _CALL + (1 - HALO_SHARE) * above(values, work) + HALO_SHARE * with_halo
 
         with_rim = _with_rim(disc, eigenvalues)
@@ -167,8 +167,8 @@ def _beside_pml(disc: Discretisation, eigenvalues: Array) -> Array:
     """
     if not disc.pml:
         return np.zeros(len(eigenvalues))
-    return disc.pml.cells * largest_nearby(disc, _with_rim(disc, eigenvalues))
+    return disc.pml.cells * disc.pairs.around(np.maximum, _with_rim(disc, eigenvalues))
 
 
 def _with_rim(disc: Discretisation, eigenvalues: Array) -> Array:
-    return np.maximum(eigenvalues, largest_nearby(disc, eigenvalues) / _RIM)
+    return np.maximum(eigenvalues, disc.pairs.around(np.maximum, eigenvalues) / _RIM)

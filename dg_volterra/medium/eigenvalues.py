@@ -2,21 +2,25 @@
 
 import numpy as np
 
-from ...base.arrays import Array, chunks
-from ...medium.medium import Medium
-from ...mesh import geometry
-from ...space.space import Group
+from ..base.arrays import Array, chunks
+from ..mesh import geometry
+from ..space.discretisation import Discretisation
+from ..space.space import Group
+from .facets import FacetCoefficients
 
 TRUE_SHARE = 0.45
 """About the true eigenvalue over the estimate."""
 
 
-def cell_eigenvalues(medium: Medium) -> Array:
+def cell_eigenvalues(
+    disc: Discretisation, facets: FacetCoefficients, rho: Array, squared_speeds: Array
+) -> Array:
     """Right up to a factor that is much the same in all cells. Collective.
 
-    See `docs/theory/local-steps.md#the-levels`.
+    The density and the fastest wave's speed are given by cell. See
+    `docs/theory/local-steps.md#the-levels`.
     """
-    space, pairs = medium.space, medium.disc.pairs
+    space, pairs = disc.space, disc.pairs
     facet_count = space.mesh.ufl_cell().num_facets
     trace_bounds = np.empty((len(space.degrees), facet_count))
     normals = np.empty((len(space.degrees), facet_count, space.dim))
@@ -26,15 +30,15 @@ def cell_eigenvalues(medium: Medium) -> Array:
             trace_bounds[cells], normals[cells] = _trace_bounds(group, part)
 
     # For each piece of a facet: ∫ u² on it over the kinetic energy, of this cell and of the other.
-    per_mass = trace_bounds / medium.rho.least[:, None]
+    per_mass = trace_bounds / rho[:, None]
     pieces = np.arange(len(pairs.cell))
     own = per_mass[pairs.cell, pairs.facet]
     other = np.where(pairs.boundary, 0, pairs.across(per_mass)[pieces, pairs.other_facet])
 
     normal = normals[pairs.cell, pairs.facet, None]
-    theta = medium.facets.theta(pieces, normal)[:, 0]
-    penalty = medium.facets.C11 + medium.facets.C11_normal(pieces, normal)[:, 0]
-    modulus = (medium.squared_speeds * medium.rho.least)[pairs.cell]
+    theta = facets.theta(pieces, normal)[:, 0]
+    penalty = facets.C11 + facets.C11_normal(pieces, normal)[:, 0]
+    modulus = (squared_speeds * rho)[pairs.cell]
     # Where nothing is lifted, the cell's own gradient is about as large as half a lifting.
     lifted = np.maximum(theta, 0.5) ** 2 * own + theta**2 * other
     by_piece = modulus * trace_bounds[pairs.cell, pairs.facet] * lifted
