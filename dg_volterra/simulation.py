@@ -31,6 +31,7 @@ from .native import updates
 from .operators.matrix_free import Layout, MatrixFree, why_unsupported
 from .operators.operator import Operator
 from .records import Recorder
+from .shot.places import Places
 from .shot.recording import U_AT_EACH_STEP, Recording
 from .shot.shot import DiscreteShot
 from .space.discretisation import Discretisation
@@ -144,13 +145,15 @@ class Simulation:
         self._set_medium(medium, problem, self.grid.dt, {})
         self._start(self.shot)
 
-    def change_shot(self, problem: Problem, receivers: Any = None) -> None:
+    def change_shot(
+        self, problem: Problem, receivers: Any = None, places: Places | None = None
+    ) -> None:
         """Start from another problem's initial data, with its loads. Nothing else is rebuilt."""
         self._require_fit(problem)
-        shot = DiscreteShot(self.disc, problem, receivers)
+        shot = DiscreteShot(self.disc, problem, receivers, places)
         shot.warn_of_surprises(self.grid)
-        places = [source.x[: self.disc.space.dim] for source in problem.sources]
-        self.medium.facets.lean.warn_of_sources(np.array(places))
+        points = [source.x[: self.disc.space.dim] for source in problem.sources]
+        self.medium.facets.lean.warn_of_sources(np.array(points))
         self._start(shot)
 
     def drop_shot(self) -> None:

@@ -12,7 +12,7 @@ from ..base import checks
 from ..base.arrays import Array
 from ..base.linear import PetscOptions, checked_options
 from ..base.parallel import together
-from ..mesh.locate import checked_points, locate, locate_all, moved_inside
+from ..mesh.locate import checked_points, moved_inside
 from ..model.flux import Flux
 from ..model.problem import Problem
 from ..model.resolve import Resolve
@@ -22,6 +22,7 @@ from ..records import Recorder
 from ..records.law import anisotropic_sites
 from ..records.sites import SiteSpace
 from ..shot.amplitudes import Amplitudes
+from ..shot.places import Places
 from ..shot.receivers import Receivers, snapped
 from ..shot.recording import Recording
 from ..shot.sources import source_points
@@ -91,7 +92,7 @@ class Shots:
     def start(self, simulation: Simulation, number: int) -> None:
         """Put a simulation at the start of one shot. Collective over the group."""
         simulation.drop_shot()
-        simulation.change_shot(self.problem_of(number), self.receivers[number])
+        simulation.change_shot(self.problem_of(number), self.receivers[number], self._places)
         simulation.recorder.reserve(simulation.grid.horizon("a shot") + 1)
 
     def set_up(
@@ -125,7 +126,7 @@ class Shots:
                         method,
                         T=T,
                         dt=dt,
-                        receivers=_Distinct(self.receivers).x,
+                        receivers=np.unique(np.vstack(self.receivers), axis=0),
                         recording=recording,
                         flux=flux,
                     )
@@ -168,54 +169,47 @@ class Shots:
                 sources.append(source_points(msh, shot.sources))
                 Amplitudes(msh.comm, shot.sources, self.problem.shape)
 
-        points = _Distinct(sources)
-        for number in points.shots_with(locate(msh, points.x).counts == 0):
-            with naming_shot(number):
-                locate_all(msh, sources[number], "source")
+        if snap is not None:
+            self._snap(snap)
 
-        points = _Distinct(self.receivers)
-        if snap is None:
-            for number in points.shots_with(locate(msh, points.x).counts == 0):
-                with naming_shot(number):
-                    Receivers(msh, self.receivers[number])
-            return
-        moved = moved_inside(msh, points.x)
-        for number in points.shots_with(np.linalg.norm(moved - points.x, axis=1) > snap):
+        own = source_points(msh, self.problem.sources)
+        self._places = places = Places(msh, [own, *sources, *self.receivers])
+        is_outside = places.found.counts == 0
+        for number in _lists_with(is_outside, places, sources):
             with naming_shot(number):
-                snapped(msh, self.receivers[number], snap)
-        self.receivers = [moved[places] for places in points.places]
+                places.locate_all(sources[number], "source")
+        for number in _lists_with(is_outside, places, self.receivers):
+            with naming_shot(number):
+                Receivers(msh, self.receivers[number])
+
+    def _snap(self, distance: float) -> None:
+        msh = self.problem.mesh
+        places = Places(msh, self.receivers)
+        moved = moved_inside(msh, places.x)
+        is_far = np.linalg.norm(moved - places.x, axis=1) > distance
+        for number in _lists_with(is_far, places, self.receivers):
+            with naming_shot(number):
+                snapped(msh, self.receivers[number], distance)
+        self.receivers = [moved[places.numbers(x)] for x in self.receivers]
 
     def _require_known_pressure(self, simulation: Simulation, recording: Recording) -> None:
         """In 2D, a `Recorder` refuses the pressure in an anisotropic solid."""
-        msh, space = self.problem.mesh, simulation.disc.space
-        if "pressure" not in recording.names or space.dim != 2:
+        msh, space, places = self.problem.mesh, simulation.disc.space, self._places
+        if "pressure" not in recording.names or space.dim != 2 or not len(places.x):
             return
-        points = _Distinct(self.receivers)
-        if not len(points.x):
-            return
-        sites = Receivers(msh, points.x).sites
-        anisotropic = sites.points[anisotropic_sites(simulation.dynamics, SiteSpace(space, sites))]
-        counts = msh.comm.allreduce(np.bincount(anisotropic, minlength=len(points.x)))
-        for number in points.shots_with(counts > 0):
+        sites = SiteSpace(space, places.found)
+        anisotropic = places.found.points[anisotropic_sites(simulation.dynamics, sites)]
+        counts = msh.comm.allreduce(np.bincount(anisotropic, minlength=len(places.x)))
+        for number in _lists_with(counts > 0, places, self.receivers):
             with naming_shot(number):
                 Recorder(simulation.dynamics, Receivers(msh, self.receivers[number]), recording)
 
 
-class _Distinct:
-    """The distinct points of all shots.
-
-    Attributes:
-        x: Those points.
-        places: For each shot, where its own are among them.
-    """
-
-    def __init__(self, by_shot: list[Array]) -> None:
-        self.x, places = np.unique(np.vstack(by_shot), axis=0, return_inverse=True)
-        self.places = np.split(places.ravel(), np.cumsum([len(x) for x in by_shot[:-1]], dtype=int))
-
-    def shots_with(self, chosen: Array) -> list[int]:
-        """The shots that have any of the points of a mask."""
-        return [number for number, places in enumerate(self.places) if chosen[places].any()]
+def _lists_with(chosen: Array, places: Places, lists: list[Array]) -> list[int]:
+    """Which of some lists of points have any that a mask over `places.x` has chosen."""
+    if not chosen.any():
+        return []
+    return [number for number, x in enumerate(lists) if chosen[places.numbers(x)].any()]
 
 
 def _listed(shots: object) -> tuple[Shot, ...]:

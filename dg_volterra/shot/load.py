@@ -13,6 +13,7 @@ from ..space.discretisation import Discretisation
 from ..space.projection import Moments
 from ..symbolic.scalars import Expr
 from .boundary_data import BoundaryData
+from .places import Places
 from .signal import Signal, WeightedTimes
 from .sources import PointLoads
 
@@ -38,10 +39,14 @@ class Forcing(NamedTuple):
 class Load:
     """Gives the `Forcing` at any time. Everything here is collective."""
 
-    def __init__(self, disc: Discretisation, problem: Problem) -> None:
+    def __init__(
+        self, disc: Discretisation, problem: Problem, places: Places | None = None
+    ) -> None:
         self._disc = disc
         self._body = Signal("f", problem.f, Moments(disc.space, "f", disc.components))
-        self._points = PointLoads(disc, problem.sources) if problem.sources else None
+        self._points = None
+        if problem.sources:
+            self._points = PointLoads(disc, problem.sources, places or Places(disc.mesh))
         self._dirichlet = None
         if values := problem.values_of(Dirichlet):
             self._dirichlet = BoundaryData(disc, disc.prescribed_boundary, values)

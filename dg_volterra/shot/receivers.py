@@ -6,8 +6,9 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..mesh import geometry
-from ..mesh.locate import Located, checked_points, locate_all, moved_inside
+from ..mesh.locate import Located, checked_points, moved_inside
 from ..mesh.regions import TaggedMesh
+from .places import Places
 
 _ASKEW = np.array([1, np.sqrt(2), np.pi])
 """A direction along which no two cells at a point have the same midpoint."""
@@ -45,12 +46,12 @@ class Receivers:
         leads: For each of those, whether it has the first site.
     """
 
-    def __init__(self, msh: TaggedMesh, points: Any) -> None:
+    def __init__(self, msh: TaggedMesh, points: Any, places: Places | None = None) -> None:
         self.x = checked_points(msh, "receivers", [] if points is None else points)
         none = np.zeros(0, np.int64)
         found, numbers = Located(none, none, self.x, none), none
         if len(self.x):
-            found = locate_all(msh, self.x, "receiver", _REMEDY)
+            found = (places or Places(msh)).locate_all(self.x, "receiver", _REMEDY)
             numbers = _site_numbers(msh, self.x, found)
         order = np.argsort(numbers)
         self.sites = found.chosen(order)

@@ -13,6 +13,7 @@ from ..model.samples import Samples, samples_in
 from ..space.discretisation import Discretisation
 from ..space.projection import project
 from .load import Load
+from .places import Places
 from .receivers import Receivers
 
 
@@ -27,11 +28,18 @@ class DiscreteShot:
         receivers: Where it is recorded.
     """
 
-    def __init__(self, disc: Discretisation, problem: Problem, receivers: Any = None) -> None:
+    def __init__(
+        self,
+        disc: Discretisation,
+        problem: Problem,
+        receivers: Any = None,
+        places: Places | None = None,
+    ) -> None:
+        """`places` may know already where the sources and the receivers lie."""
         self._disc = disc
         self.problem = problem
-        self.load = Load(disc, problem)
-        self.receivers = Receivers(disc.mesh, receivers)
+        self.load = Load(disc, problem, places)
+        self.receivers = Receivers(disc.mesh, receivers, places)
 
     def reload(self) -> None:
         """Take up new values of the constants and functions in f and on the boundary."""

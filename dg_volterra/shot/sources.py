@@ -5,11 +5,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..base.arrays import Array
-from ..mesh.locate import checked_points, locate_all
+from ..mesh.locate import checked_points
 from ..mesh.regions import TaggedMesh
 from ..model.sources import PointSource
 from ..space.discretisation import Discretisation
 from .amplitudes import Amplitudes
+from .places import Places
 from .probe import Probe
 from .signal import WeightedTimes
 
@@ -38,10 +39,12 @@ class PointLoads:
         stressed_batches: For each batch of cells, whether a moment tensor may act in it.
     """
 
-    def __init__(self, disc: Discretisation, sources: Sequence[PointSource]) -> None:
+    def __init__(
+        self, disc: Discretisation, sources: Sequence[PointSource], places: Places
+    ) -> None:
         self._disc = disc
         space = disc.space
-        found = locate_all(disc.mesh, source_points(disc.mesh, sources), "source")
+        found = places.locate_all(source_points(disc.mesh, sources), "source")
         self._values = Probe(space, found, disc.components)
         self.touched = self._values.touched
         self._densities = None

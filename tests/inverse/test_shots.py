@@ -119,6 +119,16 @@ def test_resolve_serves_every_shot():
         assert COMM.allreduce((degrees - one.degrees).sum()) > 0
 
 
+@pytest.mark.partition
+def test_points_are_located_once_for_all_shots(monkeypatch):
+    receivers = [(0.5, 0.5), (0.0, 0.3), (-0.0, 0.3), (0.5, 0.5), (0.1, 0.9), (0.25, 0.1)]
+    options = OPTIONS | {"record": ["q", "u"]}
+    expected = dgv.solve(problem(sources=shots()[0].sources), receivers=receivers, **options)
+    monkeypatch.setattr("dg_volterra.shot.places.locate_all", None)
+    given = [*shots(), dgv.Shot(shots()[0].sources, receivers)]
+    assert_same_records(dgv.solve_shots(problem(), given, **options)[-1], expected)
+
+
 def test_receivers_snap_to_the_boundary():
     given = [shots()[0], dgv.Shot(shots()[1].sources, [(0.5, 0.5), (0.4, 1.01)])]
     found = dgv.solve_shots(problem(), given, snap=0.02, **OPTIONS)[1]
