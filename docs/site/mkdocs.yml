@@ -21,6 +21,7 @@ nav:
       - Material files: materials.md
       - Boundaries: boundaries.md
       - Sources and receivers: sources.md
+      - Many shots: shots.md
       - Solids and fluids: solids.md
       - Output: output.md
       - Restart: restart.md

@@ -14,9 +14,10 @@ from ..writers.gather import axes_of
 _TIME = re.compile(r"(?:t|times?)(?:[\s_/(\[]+(?:in )?(\w*)[\s)\]]*)?", re.I)
 _SECONDS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "msec": 1e-3, "ns": 1e-9}
 _SECONDS |= dict.fromkeys(["us", "µs", "μs"], 1e-6)
-_LABEL = re.compile(r"(u|v|q|sigma|pressure)([xyz]{0,2})_(\d+)", re.I)
+_LABEL = re.compile(r"(u|v|q|sigma|pressure)([xyz]{0,2})[_ ](\d+)", re.I)
 """A heading that `save_traces` writes: the record, the component's axes, and the receiver."""
 
+_WORD = re.compile(r"\s*(?!(nan|null|none|inf|infinity)\b)[^\W\d_]{3}", re.I)
 _UNIT_APART = re.compile(r"\s+(?=[(\[])")
 
 
@@ -38,12 +39,15 @@ def read_text(path: Path, decimal: str | None = None) -> Recorded:
     # A column with no heading among others that have one numbers the rows.
     others = [i for i, name in enumerate(headings) if not re.fullmatch(r"|Unnamed: 0", name)]
     others = [i for i in others or range(len(table.columns)) if i != clock]
+    others = [i for i in others if not _holds_remarks(table.columns[i])]
     if not others:
         raise ValueError("it has no column of values beside its times")
     others, shape = _by_labels(others, headings)
     times, *columns = table.numbers([clock, *others], decimal)
 
-    if len(wrong := np.flatnonzero(~(np.diff(times, prepend=-np.inf) > 0))):
+    if not (is_finite := np.isfinite(times)).all():
+        raise ValueError(f"line {table.lines[is_finite.argmin()]} has no time")
+    if len(wrong := np.flatnonzero(np.diff(times, prepend=-np.inf) <= 0)):
         raise ValueError(
             f"line {table.lines[wrong[0]]}: the times, in column {clock + 1}, must rise from row "
             "to row"
@@ -59,10 +63,17 @@ def _headings(table: Table) -> list[str]:
         for delimiter in table.delimiter + ",;\t ":
             cells = next(split([_UNIT_APART.sub("", line)], delimiter))
             cells = [cell.strip(" \t'\"") for cell in cells]
+            if empty := [cell for cell in cells[width:] if _LABEL.fullmatch(cell)]:
+                raise ValueError(f"the column {empty[0]!r} has no values")
             fits = len(cells) >= width and not any(cells[width:]) and any(cells[1:])
             if fits and any(map(_TIME.fullmatch, cells)):
                 return cells[:width]
     return []
+
+
+def _holds_remarks(cells: list[str]) -> bool:
+    """Whether a column has words and no number. Those for a missing value are no words."""
+    return not any(map(is_number, cells)) and any(map(_WORD.match, cells))
 
 
 def _seconds(heading: str) -> float:

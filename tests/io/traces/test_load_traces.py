@@ -177,6 +177,7 @@ def test_a_truncated_file_is_refused(suffix, tmp_path):
     [
         "  0.0E+0 1.5 2\n 2.0E-3 3 4\n",
         "\ufeffA title\r\n\r\nTime (ms);left;right\r\n0;1,5;2\r\n2;3;4\r\n",
+        "T,U 0,U 1,Remarks\n0,1.5,2,checked\n0.002,3,4,\n",
         "# time [us] a b\n0 1.5 2\n2000 3 4\n",
         ",u_1,t,u_0\n0,2,0,1.5\n1,4,0.002,3\n",
     ],
@@ -194,6 +195,8 @@ def test_text_as_people_save_it(text, tmp_path):
         ("1\n2\n3\n", "no rows of a time and values"),
         ("0,1\n2,1\n1,1\n", "line 3: the times"),
         ("t,ux_0,uy_0,ux_1\n0,1,2,3\n", "each component of each receiver once"),
+        ("t,u_0,u_1\n0,1,\n1,2,\n", "'u_1' has no values"),
+        ("t,a,b\n0,1,2\nnan,3,4\n", "line 3 has no time"),
         ("t,u_0,v_0\n0,1,2\n", "another kind"),
         ("t (min),a\n0,1\n", "'min'"),
     ],
