@@ -45,7 +45,7 @@ def no_steps(monkeypatch):
 
 
 @pytest.mark.partition
-@pytest.mark.quick_cases("Explicit4", "Implicit2")
+@pytest.mark.quick_cases("Explicit4")
 @pytest.mark.parametrize(
     "method",
     [
