@@ -34,6 +34,7 @@ options = {"degree": 2, "T": 0.1, "receivers": [(0.7, 0.6)]}
 dgv.solve(problem, method=dgv.Explicit(), **options)
 dgv.solve(problem, steps=20, **options)
 dgv.ConstantQ(20, (1, 30)).quality(3)
+dgv.Problem(msh, material=dgv.Material(rho=1, vp=2, vs=1, Qp=60, Qs=30, frequency=5))
 found["run"] = list(sys.modules)
 
 output = dgv.Checkpoint(sys.argv[1], every=5)

@@ -10,6 +10,7 @@ relative to its real part at the band's centre f_c. In that form Y changes littl
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -18,6 +19,7 @@ import numpy as np
 from ....base import checks
 from ....base.arrays import Array
 from ....base.lazy import scipy
+from .elliptic import quarter_period, sc_and_dn
 
 TOLERANCE = 0.01
 """The relative error of Q in the band, unless the user chooses another."""
@@ -35,6 +37,9 @@ _STIFFEST = 2
 low value, a better fit would need more, and would shorten an explicit step severalfold."""
 
 _ITERATIONS = 12
+
+_WELL_CONDITIONED = 1e5
+"""Up to this condition number a pencil does without the QZ method, and so without SciPy."""
 
 
 def checked_terms(terms: object) -> int | None:
@@ -131,7 +136,7 @@ class Series:
             tangent = self._tangent(loss, self._f, m[:-1], m[-1])[:, None]
             storage = m[:-1].real
             rows = (in_band.imag / tangent - in_band.real) * loss / storage[:, None]
-            y, _ = scipy.optimize.nnls(rows, 1 / storage, maxiter=100 * len(self.tau))
+            y = _nonnegative_solution(rows, 1 / storage)
             m = 1 + loss * responses @ y
         return y / (1 + loss * self.at_centre @ y)
 
@@ -153,6 +158,16 @@ class Series:
         m = 1 + loss * self.changes(np.r_[f, self.law.frequency]) @ weights
         wanted = self._tangent(loss, f, m[:-1], m[-1])
         return float(np.abs(wanted * m[:-1].real / m[:-1].imag - 1).max())
+
+
+def _nonnegative_solution(rows: Array, values: Array) -> Array:
+    """That of least squares. The bounds seldom act, and only then are SciPy's 40 MB loaded."""
+    orthogonal, triangle = np.linalg.qr(rows)
+    with suppress(np.linalg.LinAlgError):
+        free = np.linalg.solve(triangle, values @ orthogonal)
+        if (free > 0).all():
+            return free
+    return scipy.optimize.nnls(rows, values, maxiter=100 * rows.shape[1])[0]
 
 
 @lru_cache(maxsize=256)
@@ -185,19 +200,23 @@ def _corners(law: LossLaw, terms: int) -> Array:
     scale = (left * right) ** ((1 + 2 * a) / 4) / (left - right)
     loewner = scale * (left**-a - right**-a)
     shifted = scale * (left ** (1 - a) - right ** (1 - a))
-    return centre * np.sqrt(np.abs(scipy.linalg.eigvals(shifted, loewner)))
+    if np.linalg.cond(loewner) < _WELL_CONDITIONED:
+        poles = np.linalg.eigvals(np.linalg.solve(loewner, shifted))
+    else:
+        poles = scipy.linalg.eigvals(shifted, loewner)
+    return centre * np.sqrt(np.abs(poles))
 
 
 def _spread(band: tuple[float, float], count: int) -> Array:
     """An even count of Zolotarev's points, which are to rational functions what Chebyshev's are."""
     low, high = band
-    squared = (low / high) ** 2
-    u = (np.arange(count // 2) + 0.5) * scipy.special.ellipkm1(squared) / count
-    dn = scipy.special.ellipj(u, 1 - squared)[2]
+    u = (np.arange(count // 2) + 0.5) * quarter_period(low / high) / count
+    _, dn = sc_and_dn(u, low / high)
     return np.r_[low / dn, high * dn[::-1]]
 
 
 def _gain_of_a_term(band: tuple[float, float]) -> float:
     """The best n terms miss a constant Q by about 4 times the n-th power of this."""
-    squared = (band[0] / band[1]) ** 2
-    return math.exp(-2 * math.pi * scipy.special.ellipk(squared) / scipy.special.ellipkm1(squared))
+    ratio = band[0] / band[1]
+    complement = math.sqrt((1 - ratio) * (1 + ratio))
+    return math.exp(-2 * math.pi * quarter_period(complement) / quarter_period(ratio))
