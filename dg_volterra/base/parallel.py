@@ -82,7 +82,8 @@ class Route:
 
     def __init__(self, comm: MPI.Comm, ranks: Array) -> None:
         self._comm = comm
-        self._order = np.argsort(ranks, kind="stable")
+        is_sorted = (ranks[:-1] <= ranks[1:]).all()
+        self._order = slice(None) if is_sorted else np.argsort(ranks, kind="stable")
         self._sent = np.bincount(ranks, minlength=comm.size)
         self._received = np.array(comm.alltoall(self._sent.tolist()))
 

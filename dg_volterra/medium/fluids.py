@@ -34,10 +34,7 @@ def solid_or_fluid(values: Array) -> Array:
 
 def _shearless_cells(modulus: Coefficient, of_points: Callable[..., Any]) -> Array:
     """The owned cells with no shear at `np.all` or at `np.any` of their points."""
-    values = dict(modulus)
-    return modulus.space.by_cell(
-        lambda group: of_points(without_shear(values[group]), axis=1), bool
-    )
+    return modulus.by_cell(lambda blocks: of_points(without_shear(blocks), axis=1), bool)
 
 
 class Fluids:

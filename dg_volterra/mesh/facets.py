@@ -127,8 +127,10 @@ def _transitions(source: Array, target: Array, needed: Array) -> Array:
 
     Between frames of whole numbers they are symmetries of the facet, and so whole too.
     """
-    maps = np.tile(np.eye(source.shape[1], dtype=source.dtype), (len(source), 1, 1))
+    maps = np.broadcast_to(np.eye(source.shape[1], dtype=source.dtype), source.shape)
     differ = np.flatnonzero(needed & (source != target).any(axis=(1, 2)))
+    if len(differ):
+        maps = maps.copy()
     for part in chunks(len(differ), source.shape[1] ** 2):
         solved = np.linalg.solve(target[differ[part]], source[differ[part]])
         maps[differ[part]] = solved.round() if maps.dtype.kind == "i" else solved

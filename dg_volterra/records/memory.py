@@ -92,7 +92,7 @@ class _OwnHistory(Part):
 
 def times_modulus(modulus: Coefficient, strains: Array) -> Array:
     """The product at each time and site."""
-    if not modulus.values:  # This rank has no site.
+    if not modulus.blocks:  # This rank has no site.
         return strains.copy()
     matrices = modulus.values[0][:, 0]
     if matrices.shape[-1] == 1:

@@ -60,10 +60,10 @@ class Speeds:
         slowest, fastest, p_over_s = np.ones((3, len(space.degrees)))
         is_fluid = np.zeros(len(space.degrees), bool)
         for i, group in enumerate(space.groups):
-            fast = _moduli(A.values[i], solid, dim)[1]
-            slow, p_wave = _moduli(relaxed.values[i], solid, dim)
+            fast = _moduli(A.blocks[i], solid, dim)[1]
+            slow, p_wave = _moduli(relaxed.blocks[i], solid, dim)
             if solid:
-                shearless = without_shear(A.values[i])
+                shearless = without_shear(A.blocks[i])
                 is_fluid[group.cells] = shearless.all(axis=1)
                 slow = np.where(shearless, p_wave, slow)
             slow = np.maximum(slow, _SOFTEST * fast)

@@ -32,7 +32,7 @@ class Boundary:
     def __init__(self, msh: TaggedMesh, bcs: Sequence[Condition], pairs: FacetPairs) -> None:
         self._mesh = msh
         self._pairs = pairs
-        self.condition = np.full(len(pairs.cell), -1)
+        self.condition = np.full(len(pairs.cell), -1, np.min_scalar_type(-1 - len(bcs)))
         on_facets = [(i, bc) for i, bc in enumerate(bcs) if not isinstance(bc, PML)]
         # A condition for the rest of the boundary must come last.
         for i, bc in sorted(on_facets, key=lambda item: item[1].where is None):

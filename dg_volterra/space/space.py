@@ -108,6 +108,13 @@ class Group:
         """This group's rows of an array that has one for each owned cell, or one for all."""
         return values[self.cells] if len(values) > 1 else values
 
+    def spread(self, values: Array) -> Array:
+        """Those rows, packed and not to be changed. One that serves all cells takes no memory."""
+        if len(values) > 1:
+            return self.pack(values[self.cells])
+        shape = self.batches, *values.shape[1:], self.lanes
+        return np.broadcast_to(values[..., None].astype(self.dtype), shape)
+
     def places_of(self, cells: Array) -> tuple[Array, Array]:
         """The entries of a list of owned cells that are in this group, and their places in it."""
         place = np.full(owned_cells(self.mesh), -1)
@@ -259,7 +266,7 @@ class Space:
             out = aligned_zeros(len(terms[0][1]), dtype=self.dtype)
         components = self.components(out)
         for group in self.groups:
-            packed = [group.pack(group.own(w.T))[:, :, None] for w, _ in terms]
+            packed = [group.spread(w.T)[:, :, None] for w, _ in terms]
             views = [group.view(field, components) for _, field in terms]
             for part in chunks(group.batches, views[0][0].size):
                 group.view(out, components)[part] = sum(

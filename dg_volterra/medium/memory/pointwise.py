@@ -48,17 +48,21 @@ class PointwiseRecursion(RecursiveHistory):
     @override
     def _stress(self, weights: Sequence[Array] | Array, fields: Sequence[Array | None]) -> Array:
         stress = self._space.zeros(self._components)
-        if all(field is None for field in fields):
-            return stress
+        if any(field is not None for field in fields):
+            self._add_stress(weights, fields, stress)
+        return stress
+
+    def _add_stress(
+        self, weights: Sequence[Array] | Array, fields: Sequence[Array | None], stress: Array
+    ) -> None:
         for m, modulus in enumerate(self._moduli):
             own = [weight[[m]] if len(weight) > 1 else weight for weight in weights]
             modulus(self._space.weigh(own, fields), out=stress, add=True)
-        return stress
 
     @override
     def _add(self, state: RecursionState, weights: list[Array], q: Array) -> None:
         lagged_stress, *filtered = self.relaxation.fields(state.variables)
-        lagged_stress += self._stress(weights[:1], [q])
+        self._add_stress(weights[:1], [q], lagged_stress)
         for field, weight in zip(filtered, weights[1:], strict=True):
             self._space.weigh([weight[:1], _ONE], [q, field], out=field)
 

@@ -191,7 +191,7 @@ class Relaxation:
 
 def _of_first_component(group: Group, weight: Array) -> Array:
     """A weight, on the axes (batches, 1, lanes)."""
-    return group.pack(group.own(weight[0]))[:, None]
+    return group.spread(weight[0])[:, None]
 
 
 def _packed(group: Group, by_cell: Array) -> Array:

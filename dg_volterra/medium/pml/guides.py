@@ -88,7 +88,7 @@ def _guiding(disc: Discretisation, impedance: Array, vp_over_vs: Array, solid: A
 def _for_anisotropy(kinematics: Kinematics, A: Coefficient, cells: Array, axis: int) -> Array:
     """The share that each of some cells needs for its mean stiffness, and 0 for the others."""
     shares = np.zeros(len(cells))
-    for group, values in A:
+    for group, values in A.by_group():
         chosen = cells[group.cells]
         if not chosen.any():
             continue

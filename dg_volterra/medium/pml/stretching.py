@@ -67,7 +67,7 @@ class Stretching:
         """The stress in the layer if the new gradient were zero, for the material's modulus."""
         lagged_gradient = np.zeros(self._size, self.space.dtype)
         self._filter(variables, lagged_gradient, commit=False)
-        in_layer = Coefficient(self.space, modulus.values[: len(self.space.groups)])
+        in_layer = Coefficient(self.space, modulus.blocks[: len(self.space.groups)], modulus.size)
         return in_layer(lagged_gradient)
 
     def commit(self, variables: Array, q: Array) -> Array:
@@ -116,7 +116,7 @@ def _require_diagonal(medium: Medium) -> None:
         diagonal = separated.rest is None
     in_layer = len(space.in_pml().groups)
     for modulus in moduli:
-        for values in modulus.values[:in_layer]:
+        for values in modulus.blocks[:in_layer]:
             diagonal &= bool((values == values * np.eye(values.shape[-1])).all())
     if not everywhere(space.comm, diagonal):
         raise NotImplementedError(
