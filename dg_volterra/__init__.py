@@ -12,6 +12,7 @@ from .base.lazy import on_demand as _on_demand
 if TYPE_CHECKING:
     from .analysis import Study, errors, manufactured, measure, predicted_orders, ritz_volterra
     from .inverse.forward import solve_shots
+    from .inverse.objective import ModelError, Objective
     from .io.checkpoints import Checkpoint
     from .io.grids import read_grid
     from .io.materials import fit_prony, read_prony
@@ -53,7 +54,9 @@ __all__ = [
     "Isotropic",
     "Kernel",
     "Material",
+    "ModelError",
     "Neumann",
+    "Objective",
     "Picture",
     "PointSource",
     "PowerLaw",

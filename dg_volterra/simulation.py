@@ -37,7 +37,7 @@ from .shot.shot import DiscreteShot
 from .space.discretisation import Discretisation
 from .space.space import Degree, cell_degrees
 from .stepping import ritz
-from .stepping.limits import SAFETY
+from .stepping.limits import SAFETY, UnstableStep
 from .stepping.local.advice import advise, limiting_place
 from .stepping.local.levels import Levels, Plan
 from .stepping.local.steppers import local_stepper
@@ -93,10 +93,12 @@ class Simulation:
         fits: Fits | None = None,
         longest_step: float = math.inf,
         plan: Plan | None = None,
+        advises: bool = True,
     ) -> None:
         """An explicit method picks `dt` if it is None, and then takes at most `longest_step`.
 
         A run that resumes has its checkpoint's `defaults` and `fits`, and the `plan` of any levels.
+        If it `advises`, it says when local steps would pay.
         """
         _check_method(method, dt, flux, options)
         self.method = method
@@ -106,6 +108,7 @@ class Simulation:
         self._recording = recording
         self._T = T
         self._plan = plan
+        self._advises = advises
         self._longest_step = longest_step
         comm, dtype = problem.mesh.comm, np.dtype(method.dtype)
         with together(comm):
@@ -144,6 +147,15 @@ class Simulation:
         medium = Medium(self.disc, problem, self._flux, self._defaults)
         self._set_medium(medium, problem, self.grid.dt, {})
         self._start(self.shot)
+
+    def renew_medium(self) -> None:
+        """Take up new values of the material's functions and constants. `change_shot` comes next.
+
+        The step, the flux and the PML's rates stay as they are. If it raises, so does all else.
+        """
+        problem = self._material_problem
+        medium = Medium(self.disc, problem, self._flux, self._defaults, like=self.medium)
+        self._set_medium(medium, problem, self.grid.dt, dict(self.dynamics.options.fits))
 
     def change_shot(
         self, problem: Problem, receivers: Any = None, places: Places | None = None
@@ -307,13 +319,15 @@ class Simulation:
             message = method.why_unstable(dt, limit, self._T)
             if not (method.is_implicit or method.local):
                 message += f". The cell at {limiting_place(medium)} sets the limit"
-            raise ValueError(message)
+            error = UnstableStep(message)
+            error.limit = limit
+            raise error
         if medium.space.dtype != REAL and not _SHORTEST_SINGLE < dt < 1 / _SHORTEST_SINGLE:
             raise ValueError(
                 f"dt = {dt:g} has no square in single precision; take another unit of time"
             )
         # A much shorter step is set by the accuracy that the user wants, and not by a cell.
-        if not method.is_implicit and dt > limit / 2:
+        if self._advises and not method.is_implicit and dt > limit / 2:
             advise(medium, method.order, method.local, has_routine=self.path == "matrix-free")
         return dt
 

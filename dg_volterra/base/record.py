@@ -16,6 +16,10 @@ class Record:
         """The members, by name."""
         return {member.name: getattr(self, member.name) for member in fields(self)}
 
+    def nbytes(self) -> int:
+        """The bytes of all its arrays."""
+        return _bytes(list(self.members().values()))
+
     def copy(self) -> Self:
         """A record with the same values, which shares no array with this one."""
         return replace(self, **{name: _copied(value) for name, value in self.members().items()})
@@ -24,6 +28,14 @@ class Record:
         """Take the values of another record, such as an earlier copy, into this one's arrays."""
         for name, value in other.members().items():
             setattr(self, name, _overwritten(getattr(self, name), value))
+
+
+def _bytes(value: Any) -> int:
+    if isinstance(value, list):
+        return sum(map(_bytes, value))
+    if isinstance(value, Record):
+        return value.nbytes()
+    return value.nbytes if isinstance(value, np.ndarray) else 0
 
 
 def _copied(value: Any) -> Any:

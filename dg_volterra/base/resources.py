@@ -26,6 +26,13 @@ class Machines:
         self._count = len(names)
         self._own = names.index(own_name)
 
+    def share(self) -> float:
+        """The bytes that every rank can still have, if those of a machine share alike."""
+        ranks = np.zeros(self._count)
+        ranks[self._own] = 1
+        self._comm.Allreduce(MPI.IN_PLACE, ranks)
+        return self._comm.allreduce(min(_machine_room() / ranks[self._own], _process_room()), min)
+
     def require(self, size: float, what: str, remedy: str) -> None:
         """Raise unless every rank can have its `size` bytes more."""
         totals = np.zeros(self._count)

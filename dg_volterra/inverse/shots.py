@@ -106,6 +106,7 @@ class Shots:
         petsc_options: PetscOptions | None,
         record: str | Sequence[str],
         sampling: float | None,
+        advises: bool = True,
     ) -> Simulation:
         """The simulation that serves every shot, from `solve`'s arguments. The caller closes it."""
         problem = self.problem
@@ -141,6 +142,7 @@ class Shots:
                     options=options,
                     recording=recording,
                     longest_step=longest_step,
+                    advises=advises,
                 )
                 on_failure.callback(simulation.close)
                 most = max(map(len, self.receivers))

@@ -90,6 +90,18 @@ class DampingMatrices:
             out[self.index] += factor * (self.mass_correction @ field[self.index])
 
 
+def plane_wave_strains(disc: Discretisation, normals: Array) -> Array:
+    """Those of a wave along each normal: on two last axes, a column for each direction of u."""
+    return np.einsum("sci,...i->...sc", disc.kinematics.table, normals)
+
+
+def principal_impedances(squared: Array) -> tuple[Array, Array]:
+    """The eigenvalues and the eigenvectors of Z, from Z². A fluid's for shear are exactly 0."""
+    eigenvalues, axes = np.linalg.eigh(squared)
+    is_rounding = eigenvalues <= 1e-14 * eigenvalues[..., -1:]
+    return np.sqrt(np.where(is_rounding, 0, eigenvalues)), axes
+
+
 def _impedance(medium: Medium) -> sp.csr_array:
     """∫ Z u·v on the absorbing boundary, where Z² is rho times the acoustic tensor."""
     disc = medium.disc
@@ -101,11 +113,10 @@ def _impedance(medium: Medium) -> sp.csr_array:
     for rule, points in quadrature.points:
         modulus = points.values(A)
         modulus = widened(modulus if A.shape else modulus[..., None, None], disc.strains)
-        # The strain of a plane wave along the normal, for each direction of u.
-        strain = np.einsum("sci,kpi->kpsc", disc.kinematics.table, rule.normals)
+        strain = plane_wave_strains(disc, rule.normals)
         squared = points.values(rho)[..., None, None] * strain.swapaxes(2, 3) @ modulus @ strain
-        eigenvalues, axes = np.linalg.eigh(squared.reshape(-1, n, n))
-        impedances.append(axes * np.sqrt(eigenvalues.clip(min=0))[:, None] @ axes.swapaxes(1, 2))
+        roots, axes = principal_impedances(squared.reshape(-1, n, n))
+        impedances.append(axes * roots[:, None] @ axes.swapaxes(1, 2))
     weighted = np.concatenate(impedances) * quadrature.ds[:, None, None]
     shape = len(weighted), len(weighted)
     blocks = [[sp.diags_array(weighted[:, i, j], shape=shape) for j in range(n)] for i in range(n)]

@@ -5,6 +5,7 @@ Prony series with the same times. The unrelaxed modulus and the strengths are UF
 the speeds and Q from point to point. `docs/theory/attenuation.md` derives them.
 """
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
@@ -48,7 +49,10 @@ class MaterialLaw:
             with together(msh.comm):
                 region = region_of_cells(msh, "material", list(given))
         self.rho, vp, vs, Qp, Qs = values = values_of(msh, given)
-        expansions = _expansions(msh.comm, by_region, region, greatest_losses(msh, values))
+        self._mesh, self._values, self._region = msh, values, region
+        self._losses = self._losses_by_region(len(by_region))
+        self._expansions = expansions = _expansions(msh.comm, by_region, self._losses)
+        self._waves: tuple[_Wave, _Wave] | None = None
 
         elastic_p, elastic_s = self.rho * vp**2, self.rho * vs**2
         self.kernels: list[Relaxing] = []
@@ -64,9 +68,39 @@ class MaterialLaw:
         if self.kinematics.solid:
             p_wave = _with_passive_bulk(kernels, elastic_p, p_wave, s_wave)
             _require_relaxed_bulk(msh, p_wave, s_wave)
+            self._waves = p_wave, s_wave
         self.A = self._stiffness(p_wave.unrelaxed, s_wave.unrelaxed)
         for kernel, p, s in zip(kernels.series, p_wave.strengths, s_wave.strengths, strict=True):
             self.kernels.append(Relaxing(kernel, msh, cells=None, modulus=self._stiffness(p, s)))
+
+    def check_again(self) -> None:
+        """Refuse values that are not those of a passive material with these kernels. Collective.
+
+        The kernels were chosen for the first values of Q. It warns as a lower Q outgrows them.
+        """
+        losses = self._losses_by_region(len(self._losses))
+        for i, found in enumerate(self._expansions.values()):
+            if losses[i] <= self._losses[i]:
+                continue
+            misfit, before = found.misfit(losses[i]), found.misfit(self._losses[i])
+            advice = "make the Problem while Q has its lowest values"
+            if math.isinf(misfit):
+                raise ValueError(
+                    f"the Material's kernels cannot give Q = {1 / losses[i]:.3g}; {advice}"
+                )
+            if misfit > 2 * max(before, TOLERANCE):
+                message = "the Material's Q, which has fallen to %.3g, holds only to %.1f%%; %s"
+                log.warn(self._mesh.comm, message, 1 / losses[i], 100 * misfit, advice)
+                self._losses[i] = losses[i]
+        if self._waves is not None:
+            _require_relaxed_bulk(self._mesh, *self._waves)
+
+    def _losses_by_region(self, regions: int) -> Array:
+        """The greatest 1/Q of each. Collective."""
+        losses = np.zeros(regions)
+        np.maximum.at(losses, self._region, greatest_losses(self._mesh, self._values))
+        self._mesh.comm.Allreduce(MPI.IN_PLACE, losses, MPI.MAX)
+        return losses
 
     def _stiffness(self, p_wave: Expr, shear: Expr) -> Expr:
         """That with these values of λ + 2μ and μ."""
@@ -88,20 +122,15 @@ def _by_region(given: Any) -> Mapping[Any, Material]:
 
 
 def _expansions(
-    comm: MPI.Comm, materials: Mapping[Any, Material], region: Array, losses: Array
+    comm: MPI.Comm, materials: Mapping[Any, Material], of_regions: Array
 ) -> dict[Any, Expansion]:
     """That of each region, or none at all if nothing is lossy. Collective.
 
     Args:
         comm: The mesh's.
         materials: By region.
-        region: For each owned cell, its place among them.
-        losses: For each owned cell, its greatest 1/Q.
+        of_regions: The greatest 1/Q in each.
     """
-    of_regions = np.zeros(len(materials))
-    np.maximum.at(of_regions, region, losses)
-    comm.Allreduce(MPI.IN_PLACE, of_regions, MPI.MAX)
-
     # Regions that ask for the same law and terms share their kernels.
     requests: dict[Any, tuple[LossLaw, int | None]] = {}
     greatest: dict[tuple[LossLaw, int | None], float] = {}

@@ -83,6 +83,7 @@ class Problem:
             _require_left_out(rho=rho is DEFAULT_ONE, A=A is DEFAULT_ONE, B=B is None)
             law = MaterialLaw(msh, material)
             self.rho = law.rho
+        self._law = law
         self.A, self.B, self.kernels = law.A, law.B, law.kernels
         self.kinematics, self.shape = law.kinematics, law.kinematics.shape
         self.f = self._like_u("f", f, self.t)
@@ -99,6 +100,11 @@ class Problem:
         if times:
             value = with_samples(value)
         return coefficient(self.mesh, name, value, (self.shape,), times, optional=True)
+
+    def check_material(self) -> None:
+        """Check a `Material` again, after its functions or constants have changed. Collective."""
+        if isinstance(self._law, MaterialLaw):
+            self._law.check_again()
 
     def values_of(self, kind: type[Dirichlet | Neumann]) -> dict[int, Expr]:
         """The values of one kind of condition that are not zero, by their place in `bcs`."""

@@ -43,6 +43,10 @@ class Relaxing:
         mask[self.cells] = True
         return mask
 
+    def holds_in(self, cells: Array) -> Array:
+        """Whether it holds in each of some owned cells."""
+        return np.ones(len(cells), bool) if self.cells is None else np.isin(cells, self.cells)
+
 
 class KernelsByRegion(RelaxationKernel):
     """The kernels of regions that do not overlap, as one kernel on all of the owned cells."""

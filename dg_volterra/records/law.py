@@ -1,6 +1,7 @@
 """The material's law at the receivers' sites: from the traces of the strain to the stress."""
 
 from collections.abc import Callable
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,11 +19,36 @@ _ROUNDING = 1e-9
 _SOME_TIMES = [(1, 0.93), (0.71, 0.37), (0.29, 0.02)]
 """Pairs (t, s) at which a written kernel is looked at, as shares of the step and of T."""
 
+_lowered: WeakKeyDictionary[Dynamics, dict[tuple[str, int], Array]] = WeakKeyDictionary()
+"""The entries of each run's moduli, by the law's name and the modulus's id."""
+
+
+def _once(
+    dynamics: Dynamics, name: str, entries: Callable[[Expr], Array]
+) -> Callable[[Expr], Array]:
+    """`entries`, which then lowers each of the run's moduli only once for all its shots."""
+    known, given = _lowered.setdefault(dynamics, {}), dynamics.medium.given
+    lasting = [given.A, given.B, *(share.modulus for share in given.kernels)]
+
+    def remembered(modulus: Expr) -> Array:
+        if not any(modulus is each for each in lasting):
+            return entries(modulus)
+        if (key := (name, id(modulus))) not in known:
+            known[key] = entries(modulus)
+        return known[key]
+
+    return remembered
+
 
 class Law:
     """Z = A Q + e at the sites. It works only when it is read, and takes in each step once.
 
     Everything here is collective.
+
+    Attributes:
+        space: The sites.
+        entries: From A, B or a part of A, to the `scalars` that stand for it.
+        components: Those of the strain on which these act.
     """
 
     def __init__(
@@ -33,8 +59,9 @@ class Law:
         components: int,
     ) -> None:
         """The arguments are those of `parts_of_kernel`."""
-        self._space = space
-        self._components = components
+        self.space = space
+        self.entries = entries
+        self.components = components
         self._staggered = dynamics.rule.staggered
         self._A = Coefficient.of(space, "A", entries(dynamics.medium.given.A))
         self._parts = parts_of_kernel(dynamics, space, entries, components)
@@ -45,7 +72,7 @@ class Law:
     @classmethod
     def of_stress(cls, dynamics: Dynamics, space: SiteSpace) -> "Law":
         """The whole law."""
-        return cls(dynamics, space, scalars, dynamics.disc.strains)
+        return cls(dynamics, space, _once(dynamics, "sigma", scalars), dynamics.disc.strains)
 
     @classmethod
     def of_pressure(cls, dynamics: Dynamics, space: SiteSpace) -> "Law":
@@ -58,7 +85,7 @@ class Law:
             bulk = volume / 3 if dim == 3 else (volume - shear / 3) / 2
             return scalars(-np.sqrt(dim).item() * bulk)
 
-        return cls(dynamics, space, entries, 1)
+        return cls(dynamics, space, _once(dynamics, "pressure", entries), 1)
 
     def __call__(self, strains: Array, first_change: Array) -> Array:
         """The stress, of shape (times, sites, components), which the caller must not change.
@@ -67,21 +94,21 @@ class Law:
             strains: Q at all steps so far, which must start with those of the last call.
             first_change: k Q'(0), of shape (sites, components).
         """
-        strains = strains[..., : self._components]
+        strains = strains[..., : self.components]
         if not self._remembers:
             return times_modulus(self._A, strains)
         # A call that is broken off, as by Ctrl-C, leaves None, and so the next one starts afresh.
         stress, self._stress = self._stress, None
-        comm, sites = self._space.comm, self._space.size
+        comm, sites = self.space.comm, self.space.size
         if comm.allreduce(stress is None, max) or stress is None:
-            stress = Traces(comm, sites, np.arange(sites), self._components)
+            stress = Traces(comm, sites, np.arange(sites), self.components)
             stress.reserve(len(strains))
             stress.new_rows()[:] = times_modulus(self._A, strains[:1])
             for part in self._parts:
-                part.start(strains[0], first_change[:, : self._components])
+                part.start(strains[0], first_change[:, : self.components])
 
         done = len(stress.values) - 1
-        most_numbers = comm.allreduce(sites * self._components, max)
+        most_numbers = comm.allreduce(sites * self.components, max)
         for block in chunks(len(strains) - 1 - done, most_numbers):
             step = done + block.start
             ends = strains[step : done + block.stop + 1]
@@ -100,7 +127,7 @@ def anisotropic_sites(dynamics: Dynamics, space: SiteSpace) -> Array:
     A named kernel relaxes all of A, or a part of an isotropic one, so it needs no look.
     """
     given, grid = dynamics.medium.given, dynamics.rule.grid
-    moduli = [Coefficient.of(space, "A", given.A)]
+    moduli = [Coefficient.of(space, "A", _once(dynamics, "sigma", scalars)(given.A))]
     if given.B is not None and given.B.ufl_shape:
         B = scalars(given.B)
         for unit in (grid.dt, grid.dt * (grid.steps or 1)):

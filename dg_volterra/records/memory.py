@@ -6,7 +6,6 @@ sites, components).
 
 import abc
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from typing import Any, override
 
 import numpy as np
@@ -22,10 +21,10 @@ from ..medium.memory.exponentials import of_written_kernel
 from ..medium.memory.history import History
 from ..medium.memory.sampled import Sampled
 from ..medium.memory.sampled_kernel import SampledKernel
+from ..medium.memory.stacked import StackedSeries, by_modulus, fitted
 from ..medium.memory.weights import Exponentials
-from ..model.data import at_midpoints
 from ..model.kernels import Kernel
-from ..model.relaxing import Relaxing, gathered
+from ..model.relaxing import Relaxing
 from ..symbolic.scalars import Expr
 from .sites import SiteSpace
 
@@ -113,11 +112,8 @@ def parts_of_kernel(
     """
     choice = _Choice(dynamics, space, components)
     given = dynamics.medium.given
-    by_modulus: dict[int, list[Relaxing]] = {}
-    for share in given.kernels:
-        by_modulus.setdefault(id(share.modulus), []).append(share)
     parts: list[Part] = []
-    for shares in by_modulus.values():
+    for shares in by_modulus(given.kernels):
         relaxing = given.A if shares[0].modulus is None else shares[0].modulus
         parts += choice.named(shares, Coefficient.of(space, "A", entries(relaxing)))
     if given.B is not None:
@@ -131,21 +127,21 @@ class _Choice:
         self._components = components
         self._rule = dynamics.rule
         self._options = dynamics.options
-        shares = dynamics.medium.given.kernels
-        numbered = gathered(shares) if dynamics.medium.defaults.gathered_kernels else shares
-        fits = self._options.fits
-        self._fits = {id(share): fits.get(str(place)) for place, share in enumerate(numbered)}
+        self._fits = fitted(dynamics.medium, dynamics.options)
 
     def named(self, shares: Sequence[Relaxing], modulus: Coefficient) -> Iterator[Part]:
         """The named kernels that relax one modulus."""
         sums = []
         for share in shares:
             if isinstance(share.kernel, Kernel) and self._fits[id(share)] is None:
-                yield self._unfitted(share.kernel, modulus, self._sites_of(share))
+                yield self._unfitted(share.kernel, modulus, share.holds_in(self._space.cells))
             else:
                 sums.append(share)
         with together(self._space.comm):
-            terms = self._exponentials(sums)
+            grid, tolerance = self._rule.grid, self._options.tolerance
+            terms = StackedSeries(
+                sums, self._space.cells, grid, tolerance, self._fits
+            ).exponentials()
         if len(terms.c):
             yield _Recursion(modulus, terms, self._rule)
 
@@ -155,43 +151,6 @@ class _Choice:
         if sums is None:
             return [self._general(SampledKernel.of(self._space, B))]
         return [_Recursion(modulus, terms, self._rule) for modulus, terms in sums]
-
-    def _sites_of(self, share: Relaxing) -> Array:
-        """Whether each site is in one of its cells."""
-        if share.cells is None:
-            return np.ones(self._space.size, bool)
-        return np.isin(self._space.cells, share.cells)
-
-    def _exponentials(self, shares: list[Relaxing]) -> Exponentials:
-        """The terms of −K. Each site has those of its own regions' kernels, padded with zeros."""
-        count = self._space.size
-        g, tau = np.zeros((0, count)), np.ones((0, count))
-        taken = np.zeros(count, np.int64)
-        for share in shares:
-            sites = np.flatnonzero(self._sites_of(share))
-            if not len(sites):
-                continue
-            own_g, own_tau = np.broadcast_arrays(*self._series(share, sites))
-            rows = taken[sites] + np.arange(len(own_g))[:, None]
-            taken[sites] += len(own_g)
-            more_rows = (0, int(taken.max()) - len(g)), (0, 0)
-            g, tau = np.pad(g, more_rows), np.pad(tau, more_rows, constant_values=1)
-            g[rows, sites], tau[rows, sites] = own_g, np.where(own_g == 0, 1, own_tau)
-        if (g == g[:, :1]).all() and (tau == tau[:, :1]).all():
-            g, tau = g[:, :1], tau[:, :1]
-        ratio = np.minimum(self._rule.grid.dt / tau, 1e30)
-        c, x = -g * ratio, np.where(g == 0, 1, ratio)
-        return Exponentials(c[:, None], x[:, None], paper_sum=np.zeros(len(c), bool))
-
-    def _series(self, share: Relaxing, sites: Array) -> tuple[Array, Array]:
-        """g and tau, of shape (terms, sites or 1)."""
-        kernel, grid = share.kernel, self._rule.grid
-        if isinstance(kernel, Kernel):
-            g, tau = np.array(self._fits[id(share)])
-            return g[:, None], tau[:, None]
-        T = grid.dt * grid.horizon(type(kernel).__name__) if kernel.needs_horizon else None
-        parameters = partial(at_midpoints, share.mesh, self._space.cells[sites])
-        return kernel.exponentials(grid.dt, T, self._options.tolerance, parameters)
 
     def _unfitted(self, kernel: Kernel, modulus: Coefficient, holds: Array) -> Part:
         """A user's K that real exponentials do not fit, at the sites where it `holds`."""

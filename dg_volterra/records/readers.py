@@ -7,7 +7,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..dynamics import Dynamics, State
 from ..medium.damping import damped_cells, has_damping
-from ..shot.load import Load
+from ..shot.load import Load, first_change_of
 from ..shot.probe import Probe, Tap
 from ..shot.receivers import Receivers
 from ..space.discretisation import Discretisation
@@ -87,6 +87,6 @@ class StrainReader:
     ) -> None:
         """Likewise add k Q'(0), as the methods of order 4 give it to the memory."""
         k = stepper.dt
-        boundary_change = load.dirichlet([(-3, 0), (4, k / 2), (-1, k)])
+        boundary_change = load.dirichlet(first_change_of(k))
         change = stepper.dynamics.elastic_strain(k * stepper.velocity(state), boundary_change)
         self._probe.sample(change, out)

@@ -30,6 +30,9 @@ class Recorder:
         recording: What.
         traces: Those that the records need, which is all that a checkpoint keeps. "u" and "v" are
             by receiver. "strain" is by site, and so is "first_change", which is k Q'(0).
+        laws: What gives "sigma" or "pressure" from the strain. Without a law of its own, the
+            pressure comes from "sigma".
+        in_fluid: If it records "q", whether each site is in a fluid.
     """
 
     def __init__(self, dynamics: Dynamics, receivers: Receivers, recording: Recording) -> None:
@@ -41,7 +44,7 @@ class Recorder:
         self._kinematics = disc.kinematics
         self._dt = dynamics.dt
         self._steps = 0
-        self._laws: dict[str, Law] = {}
+        self.laws: dict[str, Law] = {}
 
         names = recording.names if len(receivers.x) else ()
         for name in ("u", "v"):
@@ -61,12 +64,12 @@ class Recorder:
         disc, receivers, names = dynamics.disc, self.receivers, self.recording.names
         space = SiteSpace(disc.space, receivers.sites)
         if "pressure" in names and self._is_isotropic(dynamics, space):
-            self._laws["pressure"] = Law.of_pressure(dynamics, space)
-        wants_stress = "sigma" in names or ("pressure" in names and "pressure" not in self._laws)
+            self.laws["pressure"] = Law.of_pressure(dynamics, space)
+        wants_stress = "sigma" in names or ("pressure" in names and "pressure" not in self.laws)
         if wants_stress:
-            self._laws["sigma"] = Law.of_stress(dynamics, space)
+            self.laws["sigma"] = Law.of_stress(dynamics, space)
         if "q" in names:
-            self._in_fluid = shearless_sites(dynamics, space)
+            self.in_fluid = shearless_sites(dynamics, space)
 
         components = disc.strains if wants_stress or "q" in names else 1
         self._strain = StrainReader(dynamics, receivers, components)
@@ -149,9 +152,9 @@ class Recorder:
         strains = self.traces["strain"].values
         if name == "q":
             strains = strains.copy()
-            strains[:, self._in_fluid, 1:] = 0
+            strains[:, self.in_fluid, 1:] = 0
             return strains
-        if name in self._laws:
-            return self._laws[name](strains, self.traces["first_change"].values[0])
+        if name in self.laws:
+            return self.laws[name](strains, self.traces["first_change"].values[0])
         # The pressure of an anisotropic solid in 3D. The basis starts with I/√3.
         return self._at_sites("sigma")[..., :1] / -np.sqrt(3)

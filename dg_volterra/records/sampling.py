@@ -7,6 +7,7 @@ polynomial is evaluated between them. `docs/theory/records.md#sampling` derives 
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -39,10 +40,27 @@ def resampled(traces: Array, dt: float, interval: float) -> Array:
     interpolation = _interpolation(steps, places)
     ratio = interval / dt
     if ratio > 1 + 1e-9 and columns.size:
-        values = _filtered(interpolation, columns, ratio)
+        values = _filtered(interpolation, columns, dt, interval)
     else:
         values = interpolation @ columns
     return values.reshape(len(places), *traces.shape[1:])
+
+
+def resampled_transposed(samples: Array, steps: int, dt: float, interval: float) -> Array:
+    """The transpose of `resampled`: from weights on the samples to weights on the steps."""
+    columns = samples.reshape(len(samples), -1)
+    interpolation = _interpolation(steps, sample_times(steps * dt, interval) / dt)
+    ratio = interval / dt
+    if not (ratio > 1 + 1e-9 and columns.size):
+        return (interpolation.T @ columns).reshape(steps + 1, *samples.shape[1:])
+    reach = math.ceil(_REACH * ratio)
+    values, inner = np.zeros((steps + 1, columns.shape[1])), columns.copy()
+    for sample, read, weights in _near_the_ends(steps, dt, interval):
+        values[read] += weights[:, None] * columns[sample]
+        inner[sample] = 0
+    if steps >= 2 * reach:
+        values += _convolved(interpolation.T @ inner, _low_pass(reach, ratio))
+    return values.reshape(steps + 1, *samples.shape[1:])
 
 
 def _interpolation(steps: int, places: Array) -> sp.csr_array:
@@ -77,27 +95,39 @@ def _low_pass(reach: int, ratio: float) -> Array:
     return weights / weights.sum()
 
 
-def _filtered(interpolation: sp.csr_array, columns: Array, ratio: float) -> Array:
+def _filtered(interpolation: sp.csr_array, columns: Array, dt: float, interval: float) -> Array:
     """The interpolation of the columns, after each step has passed the filter that fits there."""
+    ratio = interval / dt
     last, reach = len(columns) - 1, math.ceil(_REACH * ratio)
     values = np.empty((interpolation.shape[0], columns.shape[1]))
     if last >= 2 * reach:
         whole_filter = _low_pass(reach, ratio)
         for part in chunks(columns.shape[1], len(columns), 1 << 20):
             values[:, part] = interpolation @ _convolved(columns[:, part], whole_filter)
+    for sample, read, weights in _near_the_ends(last, dt, interval):
+        values[sample] = weights @ columns[read]
+    return values
 
+
+@lru_cache(maxsize=1)  # Every record of every shot has the same.
+def _near_the_ends(last: int, dt: float, interval: float) -> list[tuple[int, slice, Array]]:
+    """Each sample for which the whole filter has no room, with the steps it reads, and weights."""
+    interpolation = _interpolation(last, sample_times(last * dt, interval) / dt)
+    ratio = interval / dt
+    reach = math.ceil(_REACH * ratio)
     steps, bounds = interpolation.indices, interpolation.indptr
     reaches = np.minimum(steps, last - steps).clip(max=reach)
     near_an_end = np.minimum.reduceat(reaches, bounds[:-1]) < reach
-    for sample in np.flatnonzero(near_an_end):
+    ends = []
+    for sample in np.flatnonzero(near_an_end).tolist():
         stencil = slice(bounds[sample], bounds[sample + 1])
         starts, stops = steps[stencil] - reaches[stencil], steps[stencil] + reaches[stencil] + 1
         first = starts.min()
         weights = np.zeros(stops.max() - first)
         for start, stop, weight in zip(starts, stops, interpolation.data[stencil], strict=True):
             weights[start - first : stop - first] += weight * _low_pass((stop - start) // 2, ratio)
-        values[sample] = weights @ columns[first : first + len(weights)]
-    return values
+        ends.append((sample, slice(first, first + len(weights)), weights))
+    return ends
 
 
 def _convolved(columns: Array, weights: Array) -> Array:

@@ -77,16 +77,24 @@ class _SitePoints(Points):
             if len(held):
                 yield group, held, group.points(part=places)
 
+    def _interpolation(self, group: Group, held: Array) -> Array:
+        """For each of a group's sites, the weights of its cell's quadrature points."""
+        shape = group.reference
+        projection = shape.to_points.T * np.sqrt(shape.weights)
+        return shape.values(self._xi[held]) @ projection
+
+    @override
+    def _origins(self, weights: Array) -> Iterator[tuple[Points, Array]]:
+        for group, held, points in self._by_group():
+            yield points, weights[held] * self._interpolation(group, held)
+
     @override
     def leaf(self, leaf: Expr) -> Array:
         values = np.empty((len(self.cells), 1))
         for group, held, points in self._by_group():
-            shape, given = group.reference, points.leaf(leaf)
-            projection = shape.to_points.T * np.sqrt(shape.weights)
-            weights = shape.values(self._xi[held]) @ projection
-            first = given[
-                :, :1
-            ]  # Differences from it keep a constant, such as a tag or inf, exact.
+            weights, given = self._interpolation(group, held), points.leaf(leaf)
+            # Differences from the first value keep a constant, such as a tag or inf, exact.
+            first = given[:, :1]
             change = np.subtract(given, first, out=np.zeros(given.shape), where=given != first)
             values[held] = first + (weights * change).sum(axis=1, keepdims=True)
         return values

@@ -36,6 +36,11 @@ class Forcing(NamedTuple):
     time: float | None = None
 
 
+def first_change_of(dt: float) -> WeightedTimes:
+    """The one-sided difference that gives k g'(0), for data g and the step k."""
+    return [(-3, 0), (4, dt / 2), (-1, dt)]
+
+
 class Load:
     """Gives the `Forcing` at any time. Everything here is collective."""
 

@@ -48,6 +48,25 @@ def project(disc: Discretisation, name: str, expression: Expr) -> Array:
     return field
 
 
+def projection_transposed(disc: Discretisation, weights: Array) -> Iterator[tuple[Points, Array]]:
+    """The transpose of `project`: points, and weights of shape (cells, points, components)."""
+    for i, group in enumerate(disc.space.groups):
+        by_cell = group.unpack(group.view(weights, disc.components))
+        for chunk in _chunks(group):
+            on_projected = by_cell[chunk.cells]
+            on_remainder = np.zeros(())
+            if not group.affine:
+                inverse = disc.unit_mass.inverse.parts[i][chunk.cells]
+                is_diagonal = inverse.ndim == 2
+                on_moments = (
+                    on_projected * inverse[:, None] if is_diagonal else on_projected @ inverse
+                )
+                on_remainder = on_moments @ chunk.weighted_basis.T * chunk.det[:, None]
+                on_projected = on_projected - on_remainder @ chunk.basis
+            on_values = on_projected @ chunk.weighted_basis.T + on_remainder
+            yield chunk.points, on_values.swapaxes(1, 2)
+
+
 class _Chunk(NamedTuple):
     """Some cells, their points, det J there, and the basis without and with the weights."""
 
@@ -86,6 +105,16 @@ class Moments:
                 for field, own in zip(out, np.split(moments, len(out)), strict=True):
                     group.view(field, components)[:] = group.pack(own.swapaxes(0, 1))
         return out
+
+    def transposed(self, weights: Array) -> Iterator[tuple[Points, Array]]:
+        """From weights on one field to weights on g, as `projection_transposed` gives them."""
+        for group in self._space.groups:
+            if group not in self._kept:
+                self._kept[group] = list(_chunks(group))
+            by_cell = group.unpack(group.view(weights, self._components))
+            for chunk in self._kept[group]:
+                on_values = by_cell[chunk.cells] @ chunk.weighted_basis.T * chunk.det[:, None]
+                yield chunk.points, on_values.swapaxes(1, 2)
 
 
 def _values(name: str, program: Program, chunk: _Chunk, times: dict[str, float]) -> Array:

@@ -17,6 +17,12 @@ _MARGIN = 1.01
 """The square root of that error, by which a limit is shortened."""
 
 
+class UnstableStep(ValueError):
+    """A step is longer than its `limit`."""
+
+    limit: float
+
+
 def longest_step(bound: float, operator: Operator, cells: Array | None = None) -> float:
     """The longest step k for which k² λ <= bound. Collective.
 

@@ -44,6 +44,9 @@ class Midpoint(Stepper[MidpointState]):
     velocity. By the scheme's first line Vⁿ⁺¹ − Vⁿ = 4 d/k, so the other three become
 
         4/k² M d + K(Uⁿ + k/2 Vⁿ + d) = F^{n+1/2}.
+
+    Attributes:
+        u_half: The last step's U^{n+1/2}.
     """
 
     RULE = MidpointRule
@@ -52,7 +55,7 @@ class Midpoint(Stepper[MidpointState]):
     def __init__(self, method: Method, dynamics: Dynamics, system: System | None) -> None:
         super().__init__(method, dynamics, system)
         self._damping = MidpointDamping(dynamics.damping, self.dt)
-        self._u_half = self.zeros()
+        self.u_half = self.zeros()
         self._increment = self.zeros()
 
     @classmethod
@@ -76,7 +79,7 @@ class Midpoint(Stepper[MidpointState]):
     @override
     def step(self, state: MidpointState, load: Load) -> None:
         k, n = self.dt, state.step
-        u, v, d, u_half = state.u, state.v, self._increment, self._u_half
+        u, v, d, u_half = state.u, state.v, self._increment, self.u_half
 
         # What is known: F^{n+1/2}, the damping of Uⁿ and Vⁿ, and the earlier Q's in e^{n+1/2}.
         forcing = load.summed([(1 / 2, n * k), (1 / 2, (n + 1) * k)])

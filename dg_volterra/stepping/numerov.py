@@ -19,7 +19,7 @@ from ..medium.medium import Medium
 from ..medium.memory import CubicRule
 from ..mesh import geometry
 from ..native.updates import Update, carry_out
-from ..shot.load import Load
+from ..shot.load import Load, first_change_of
 from ..space.space import Group
 from .second_difference import SecondDifference, SecondDifferenceState
 
@@ -88,8 +88,7 @@ class FourthOrder(SecondDifference):
         internal = dynamics.new_internal_variables()
         dynamics.start(State(0, u, internal), load.dirichlet([(1, 0)]))
         if dynamics.memory:
-            # k g'(0) for the boundary values g, by a one-sided difference.
-            boundary_change = load.dirichlet([(-3, 0), (4, k / 2), (-1, k)])
+            boundary_change = load.dirichlet(first_change_of(k))
             strain_change = dynamics.elastic_strain(kv, boundary_change)
             dynamics.memory.start_rate(internal.memory, strain_change)
             del strain_change

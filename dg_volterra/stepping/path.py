@@ -60,7 +60,7 @@ def choose_path(
         return asked
     if unsupported and medium.facets.ldg:
         log.warn(medium.space.comm, "%s, so the steps take slower sparse matrices", unsupported)
-    if obstacle or (mass_factor is not None and not _iterates_well(medium, mass_factor)):
+    if obstacle or (mass_factor is not None and not iterates_well(medium, mass_factor)):
         return "condensed"
     return "matrix-free"
 
@@ -76,7 +76,7 @@ def _path_for_solid_pml(
         raise NotImplementedError(
             f"a PML in a solid or a fluid needs the matrix-free routine, but {obstacle}"
         )
-    if mass_factor is not None and not _iterates_well(medium, mass_factor):
+    if mass_factor is not None and not iterates_well(medium, mass_factor):
         log.warn(
             medium.space.comm,
             "with a PML, a solid's system is not factored, and so long a step takes many "
@@ -92,7 +92,8 @@ def _needs_matrix(options: PetscOptions) -> str | None:
     return None
 
 
-def _iterates_well(medium: Medium, mass_factor: float) -> bool:
+def iterates_well(medium: Medium, mass_factor: float) -> bool:
+    """Whether the matrix-free system is the faster one. Collective."""
     space = medium.space
     ratios = stiffness_diagonal(medium) / medium.mass.diagonal(medium.disc.components)
     stiffness = space.comm.allreduce(ratios.max(initial=0), MPI.MAX) / mass_factor

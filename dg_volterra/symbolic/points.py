@@ -1,5 +1,6 @@
 """Points of a mesh's cells, and the values there of x and of functions."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -7,6 +8,7 @@ from mpi4py import MPI
 
 import basix
 import numpy as np
+import ufl
 from dolfinx import fem, mesh
 from ufl import classes as c
 from ufl.algorithms import extract_coefficients
@@ -72,6 +74,33 @@ class Points:
         index: Any = (..., *component)
         return self._fields[field][index]
 
+    def leaf_transposed(self, leaf: Expr, function: fem.Function, weights: Array) -> Array:
+        """The derivative of Σ weights · `leaf(leaf)` by the entries of a function in that leaf.
+
+        The weights have the shape (cells, points), and the result that of `function.x.array`.
+        """
+        total = np.zeros(len(function.x.array))
+        for points, at_points in self._origins(weights):
+            entries, derivatives = points._by_entry(leaf, function, at_points)
+            total += np.bincount(entries.ravel(), derivatives.ravel(), minlength=len(total))
+        return total
+
+    def _origins(self, weights: Array) -> Iterator[tuple["Points", Array]]:
+        """The points at which functions are read, each with the weights that fall to them."""
+        yield self, weights
+
+    def _by_entry(self, leaf: Expr, function: fem.Function, weights: Array) -> tuple[Array, Array]:
+        """For each cell, the places of the function's entries that it reads, and their weights."""
+        field, component = indexed(leaf)
+        V = function.function_space
+        first = V.dofmap.bs * V.dofmap.list[self.cells]
+        if field is function and _is_lagrange(V):
+            table = V.element.basix_element.tabulate(0, self.reference)[0, :, :, 0]
+            offset = np.ravel_multi_index(component, function.ufl_shape) if component else 0
+            return first + offset, weights @ table
+        basis = self._compiled(ufl.replace(leaf, {function: ufl.TestFunction(V)}))
+        return first[..., None] + np.arange(V.dofmap.bs), np.einsum("kp,kpi->ki", weights, basis)
+
     def _field(self, field: Expr) -> Array:
         if isinstance(field, c.SpatialCoordinate):
             return self.x
@@ -83,6 +112,9 @@ class Points:
             return self._lagrange(field)
         for function in extract_coefficients(field):
             self._check_quadrature(function, differentiated=function is not field)
+        return self._compiled(field)
+
+    def _compiled(self, field: Expr) -> Array:
         with jit_options(MPI.COMM_SELF) as options:
             compiled = fem.Expression(field, self.reference, MPI.COMM_SELF, jit_options=options)
         return compiled.eval(self.mesh, self.cells)

@@ -1,6 +1,6 @@
 """Evaluate scalar UFL expressions with NumPy."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -114,6 +114,19 @@ class Program:
             field: Gives the values of a leaf that varies in space.
             times: The values of the time symbols, by name.
         """
+        values = self._evaluated(field, times, keep=False)
+        results = [values[i] for i in self._results]
+        shapes = {np.shape(r) for r in (*results, *times.values())}
+        axes = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+        out = np.empty((*axes, len(results)))
+        for i, result in enumerate(results):
+            out[..., i] = result
+        return out.reshape(axes + self.shape)
+
+    def _evaluated(
+        self, field: Callable[[Expr], Array] | None, times: Mapping[str, Any], keep: bool
+    ) -> list[Any]:
+        """The slots' values. Unless it is to `keep` them, those that are spent are None."""
         values: list[Any] = self._constants.copy()
         for slot, leaf in self._inputs:
             if isinstance(leaf, Clock):
@@ -125,12 +138,6 @@ class Program:
         with np.errstate(all="ignore"):
             for result, function, operands, spent in self._calls:
                 values[result] = function(*[values[i] for i in operands])
-                for i in spent:
+                for i in () if keep else spent:
                     values[i] = None
-        results = [values[i] for i in self._results]
-        shapes = {np.shape(r) for r in (*results, *times.values())}
-        axes = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
-        out = np.empty((*axes, len(results)))
-        for i, result in enumerate(results):
-            out[..., i] = result
-        return out.reshape(axes + self.shape)
+        return values

@@ -42,6 +42,7 @@ nav:
       - Fitting a grid: theory/grids.md
       - The PML: theory/pml.md
       - Records: theory/records.md
+      - Gradients: theory/gradients.md
       - Choosing degrees: theory/resolution.md
       - The paper's results: paper.md
   - Gallery: gallery.md

@@ -197,7 +197,8 @@ class Recursion(RecursiveHistory):
 
     @override
     def _add(self, state: RecursionState, weights: list[Array], q: Array) -> None:
-        self.relaxation.add(state.variables, weights, q)
+        if q.any():  # Most shots start from rest.
+            self.relaxation.add(state.variables, weights, q)
 
     @override
     def lagged_stress(self, state: RecursionState, step: int) -> Array:

@@ -105,7 +105,9 @@ def _trapezoidal_error(x: Array, n: int | Array) -> Array:
     exact = np.exp(-n * x)
     small = np.minimum(x, 1)
     log_ratio = small - 2 * np.arctanh(small / 2)  # Of one step's factor to the exact one.
-    return np.where(x < 1, exact * np.expm1(n * log_ratio), ((2 - x) / (2 + x)) ** n - exact)
+    sign = np.where(x > 2, -1.0, 1.0)  # A complex step in x needs the power of a positive number.
+    power = sign**n * (sign * (2 - x) / (2 + x)) ** n
+    return np.where(x < 1, exact * np.expm1(n * log_ratio), power - exact)
 
 
 @np.errstate(under="ignore")

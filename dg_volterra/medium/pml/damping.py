@@ -12,11 +12,19 @@ def damping_coefficients(medium: Medium) -> list[list[Array]]:
     With s_i = 1 + d_i ∫, c_m is rho times the sum of all products of m different rates d_i. There
     are as many as the mesh has dimensions, each as a `Coefficient`'s values.
     """
-    dim = medium.space.dim
+    by_group = [
+        [rho * product[..., None, None] for product in rate_products(d)]
+        for rho, d in zip(medium.rho.values, medium.pml_rates, strict=True)
+    ]
+    return [[values[m] for values in by_group] for m in range(medium.space.dim)]
 
-    def coefficient(m: int, rho: Array, d: Array) -> Array:
+
+def rate_products(d: Array) -> list[Array]:
+    """Those sums, for m from 1 on, from rates that have the axes on their last axis."""
+    dim = d.shape[-1]
+
+    def of_order(m: int) -> Array:
         products = [d[..., axes].prod(axis=-1) for axes in combinations(range(dim), m)]
-        return rho * sum(products[1:], start=products[0])[..., None, None]
+        return sum(products[1:], start=products[0])
 
-    by_group = list(zip(medium.rho.values, medium.pml_rates, strict=True))
-    return [[coefficient(m, rho, d) for rho, d in by_group] for m in range(1, dim + 1)]
+    return [of_order(m) for m in range(1, dim + 1)]

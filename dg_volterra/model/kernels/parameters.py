@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,30 @@ from ...base.arrays import Array
 
 type Cellwise = Callable[[str, object], Array]
 """Evaluates a parameter, given its name and value: one float for each cell, or one for all."""
+
+type Varies = Callable[[object], bool]
+"""Tells whether a derivative is wanted for a parameter, given its value."""
+
+
+class Derivative(NamedTuple):
+    """How a kernel's terms change with one parameter's value in each cell.
+
+    Attributes:
+        parameter: Its value, as the user gave it.
+        g: The derivative of the weights, of shape (terms, cells or 1), or None for zero.
+        tau: That of the times, likewise.
+        terms: Those of the kernel's terms that the two arrays are for.
+    """
+
+    parameter: object
+    g: Array | None = None
+    tau: Array | None = None
+    terms: slice = slice(None)
+
+
+def slope(f: Callable[[float], Array], step: float) -> Array:
+    """The derivative at 0 of a smooth f, by the central difference of order 4."""
+    return (8 * (f(step) - f(-step)) - (f(2 * step) - f(-2 * step))) / (12 * step)
 
 
 def is_sequence(value: object) -> bool:

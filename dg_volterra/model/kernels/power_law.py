@@ -2,15 +2,16 @@
 
 import functools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ...base.arrays import Array
 from ...base.lazy import scipy
-from .fitting.positive import REACH, fit_each, log_rule, shorten
+from .fitting.positive import REACH, fit_each, log_rule, shorten, slope_in_alpha
 from .fitting.target import Target, check_times
-from .parameters import ALPHA, Cellwise, Parameter, equals
+from .parameters import ALPHA, Cellwise, Derivative, Parameter, Varies, equals
 from .relaxation import RelaxationKernel, no_terms
 
 C = Parameter("c", "be finite and not negative", lambda c: (c >= 0) & (c < np.inf))
@@ -62,8 +63,27 @@ class PowerLaw(RelaxationKernel):
                 f"zero at t = {limit:.6g}; got T = {T:g}. Shorten the run, lower c, or use "
                 "FractionalZener"
             )
-        g, tau = fit_each(lambda a: _fit(a, start / T, tolerance), "PowerLaw", alpha)
+        g, tau = fit_each(lambda a: _fit(start / T, tolerance, a, None), "PowerLaw", alpha)
         return g * relaxed, tau * T
+
+    def derivatives(
+        self, dt: float, T: float | None, tolerance: float, cellwise: Cellwise, varies: Varies
+    ) -> Iterator[Derivative]:
+        """The weights are in proportion to c. For alpha, it takes differences of fits."""
+        if not self.needs_horizon:
+            return
+        start, T = self._window(dt, T, tolerance)
+        alpha = ALPHA.on_cells(self.alpha, cellwise)
+        fit = functools.partial(_fit, start / T, tolerance)
+        g, _ = fit_each(lambda a: fit(a, None), "PowerLaw", alpha)
+        scale = T**alpha / scipy.special.gamma(1 + alpha)
+        if varies(self.c):
+            yield Derivative(self.c, g=g * scale)
+        if varies(self.alpha):
+            of_g, of_tau = fit_each(lambda a: slope_in_alpha(fit, a), "PowerLaw", alpha)
+            of_log_scale = math.log(T) - scipy.special.digamma(1 + alpha)
+            relaxed = C.on_cells(self.c, cellwise) * scale
+            yield Derivative(self.alpha, (of_g + g * of_log_scale) * relaxed, of_tau * T)
 
     def _uniform(self) -> tuple[float, float]:
         return C.uniform(self.c), ALPHA.uniform(self.alpha)
@@ -90,7 +110,7 @@ class PowerLaw(RelaxationKernel):
 
 
 @functools.lru_cache(maxsize=1024)
-def _fit(alpha: float, start: float, tolerance: float) -> Array:
+def _fit(start: float, tolerance: float, alpha: float, length: int | None) -> Array:
     """The rows g and tau of a sum whose running integral is t^alpha on [start, 1]."""
     if alpha == 1:
         return np.full((2, 1), 1e17)  # K = 1, as one term that is too slow to decay.
@@ -105,4 +125,4 @@ def _fit(alpha: float, start: float, tolerance: float) -> Array:
     g = height * weights * np.exp(alpha * log_tau)
     t = check_times(start, 1)
     target = Target(t, integral=t**alpha, mean=t**alpha / (1 + alpha))
-    return shorten(g, np.exp(log_tau), target, tolerance, "PowerLaw")
+    return shorten(g, np.exp(log_tau), target, tolerance, "PowerLaw", length)

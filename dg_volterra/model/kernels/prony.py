@@ -1,13 +1,13 @@
 """A sum of decaying exponentials."""
 
 import abc
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from ...base.arrays import Array
-from .parameters import TAU, Cellwise, G, Parameter, equals, is_sequence
+from .parameters import TAU, Cellwise, Derivative, G, Parameter, Varies, equals, is_sequence
 from .relaxation import RelaxationKernel, no_terms
 
 type _Series = list[Any] | dict[Any, list[Any]]
@@ -81,13 +81,28 @@ class Prony(ExponentialSum):
         self, dt: float, T: float | None, tolerance: float, cellwise: Cellwise
     ) -> tuple[Array, Array]:
         """The terms themselves, less those whose g is given as 0 everywhere."""
-        active = [i for i, term in enumerate(self._g) if not equals(term, 0)]
-        if not active:
+        if not (active := self._active):
             return no_terms()
         g = np.stack(np.broadcast_arrays(*(G.on_cells(self._g[i], cellwise) for i in active)))
         tau = np.stack(np.broadcast_arrays(*(TAU.on_cells(self._tau[i], cellwise) for i in active)))
         _check_sum(g.sum(axis=0).max(initial=0), " in a cell")
         return g, tau
+
+    def derivatives(
+        self, dt: float, T: float | None, tolerance: float, cellwise: Cellwise, varies: Varies
+    ) -> Iterator[Derivative]:
+        """Each parameter is one term's own weight or time."""
+        one = np.ones((1, 1))
+        for place, i in enumerate(self._active):
+            term = slice(place, place + 1)
+            if varies(self._g[i]):
+                yield Derivative(self._g[i], g=one, terms=term)
+            if varies(self._tau[i]):
+                yield Derivative(self._tau[i], tau=one, terms=term)
+
+    @property
+    def _active(self) -> list[int]:
+        return [i for i, term in enumerate(self._g) if not equals(term, 0)]
 
     def _title(self) -> str:
         terms = "1 term" if len(self._g) == 1 else f"{len(self._g)} terms"

@@ -2,6 +2,7 @@
 
 import abc
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import ufl
 from ...base import checks
 from ...base.arrays import Array
 from ..data import cell_by_cell, region_by_region
-from .parameters import Cellwise, Parameter, equals
+from .parameters import Cellwise, Derivative, Parameter, Varies, equals, slope
 from .prony import ExponentialSum
 from .relaxation import no_terms
 
@@ -93,6 +94,16 @@ class QualityKernel(ExponentialSum):
         if equals(self.Q, math.inf):
             return no_terms()
         return self._series(QUALITY.on_cells(self.Q, cellwise), squeeze=True)
+
+    def derivatives(
+        self, dt: float, T: float | None, tolerance: float, cellwise: Cellwise, varies: Varies
+    ) -> Iterator[Derivative]:
+        """By differences in each cell, which are good to 1e-11. There is none where Q is inf."""
+        if varies(self.Q):
+            Q = QUALITY.on_cells(self.Q, cellwise)
+            relative = slope(lambda change: np.array(self._series(Q * (1 + change))), 1e-4)
+            g, tau = relative / np.where(np.isfinite(Q), Q, np.nan)
+            yield Derivative(self.Q, g, tau if relative[1].any() else None)
 
     def _series(self, Q: Array, squeeze: bool = False) -> tuple[Array, Array]:
         """g and tau, with a column for each Q. With `squeeze`, one column serves if all agree."""

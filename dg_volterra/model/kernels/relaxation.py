@@ -2,14 +2,15 @@
 
 import abc
 import os
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import numpy.typing as npt
 
 from ...base import checks
 from ...base.arrays import Array
-from .parameters import Cellwise
+from .parameters import Cellwise, Derivative, Varies
 from .plot import draw
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ class RelaxationKernel(abc.ABC):
     - If K(t) has a formula whose parameters are numbers, subclass `Kernel` and pass on K.
     - Otherwise subclass this class, as `PowerLaw` does. Keep each parameter as an attribute, from
       `Parameter.accept`. Write `exponentials`, which is all that a solver calls, and `_integral`
-      and `_transform`, from which the curves follow.
+      and `_transform`, from which the curves follow. An `Objective` also needs `derivatives`.
     """
 
     def __repr__(self) -> str:
@@ -40,7 +41,7 @@ class RelaxationKernel(abc.ABC):
     @property
     def fields(self) -> list[Any]:
         """Its parameters that are UFL expressions, `fem.Constant`s or `fem.Function`s."""
-        return _fields_in(vars(self))
+        return fields_in(vars(self))
 
     @abc.abstractmethod
     def exponentials(
@@ -61,6 +62,16 @@ class RelaxationKernel(abc.ABC):
         Returns:
             g and tau, each of shape (terms, cells) or (terms, 1). There may be no terms.
         """
+
+    def derivatives(
+        self, dt: float, T: float | None, tolerance: float, cellwise: Cellwise, varies: Varies
+    ) -> Iterator[Derivative]:
+        """Those of the `exponentials`, for each parameter that `varies`. Not collective."""
+        raise NotImplementedError(f"{type(self).__name__} has no method `derivatives`")
+
+    def for_gradients(self) -> Self:
+        """The same kernel, with terms that are smooth in its parameters at their likely values."""
+        return self
 
     @abc.abstractmethod
     def _integral(self, t: Array) -> Array:
@@ -126,12 +137,12 @@ class RelaxationKernel(abc.ABC):
         return min(dt, T) / 10, T
 
 
-def _fields_in(value: Any) -> list[Any]:
+def fields_in(value: Any) -> list[Any]:
     """The UFL objects in nested dicts and lists."""
     if isinstance(value, dict):
         value = list(value.values())
     if isinstance(value, list | tuple):
-        return [field for part in value for field in _fields_in(part)]
+        return [field for part in value for field in fields_in(part)]
     return [value] if hasattr(value, "ufl_shape") else []
 
 

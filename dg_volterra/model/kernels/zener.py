@@ -1,15 +1,17 @@
 """The fractional Zener (Cole-Cole) kernel."""
 
+import copy
 import functools
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, Self
 
 import numpy as np
 
 from ...base.arrays import Array
-from .fitting.positive import REACH, fit_each, log_rule, shorten
+from .fitting.positive import REACH, fit_each, log_rule, shorten, slope_in_alpha
 from .fitting.target import Target, check_times
-from .parameters import ALPHA, TAU, Cellwise, G, equals
+from .parameters import ALPHA, TAU, Cellwise, Derivative, G, Varies, equals
 from .relaxation import RelaxationKernel, no_terms
 
 
@@ -34,6 +36,9 @@ class FractionalZener(RelaxationKernel):
         [1.0, 0.714, 0.5]
     """
 
+    _first_decade = 0.0
+    """Where tau varies, one fit serves from 10 to the power of this plus any whole number on."""
+
     def __init__(self, g: Any, tau: Any, alpha: Any) -> None:
         self.g = G.accept(g)
         self.tau = TAU.accept(tau)
@@ -52,22 +57,57 @@ class FractionalZener(RelaxationKernel):
             return no_terms()
         g = G.on_cells(self.g, cellwise)
         tau = TAU.on_cells(self.tau, cellwise)
+        weights, times = self._unit_terms(dt, T, tolerance, cellwise)
+        return weights * g, times * tau
+
+    def derivatives(
+        self, dt: float, T: float | None, tolerance: float, cellwise: Cellwise, varies: Varies
+    ) -> Iterator[Derivative]:
+        """The terms are in proportion to g and tau. For alpha, it takes differences of fits."""
+        if equals(self.g, 0):
+            return
+        weights, times = self._unit_terms(dt, T, tolerance, cellwise)
+        if varies(self.g):
+            yield Derivative(self.g, g=weights)
+        if varies(self.tau):
+            yield Derivative(self.tau, tau=times)
+        if varies(self.alpha):
+            weights, times = self._unit_terms(dt, T, tolerance, cellwise, differentiated=True)
+            g, tau = G.on_cells(self.g, cellwise), TAU.on_cells(self.tau, cellwise)
+            yield Derivative(self.alpha, weights * g, times * tau)
+
+    def for_gradients(self) -> Self:
+        """The fit changes where tau passes into another decade, so those start at no round tau."""
+        other = copy.copy(self)
+        other._first_decade = 0.437
+        return other
+
+    def _unit_terms(
+        self,
+        dt: float,
+        T: float | None,
+        tolerance: float,
+        cellwise: Cellwise,
+        differentiated: bool = False,
+    ) -> Array:
+        """The weights over g and the times over tau, or their derivatives by alpha."""
         if not self.needs_horizon:
-            return g[None], tau[None]
+            return np.ones((2, 1, 1))
+        tau = TAU.on_cells(self.tau, cellwise)
         start, T = self._window(dt, T, tolerance)
         # One fit serves every tau from `least` to `spread` times that. Where tau varies, this is
         # a whole decade and not this rank's range, so that no term depends on the partition.
         if isinstance(self.tau, float):
             least, spread = tau, 1
         else:
-            least, spread = 10 ** np.floor(np.log10(tau)), 10
+            decade = np.floor(np.log10(tau) - self._first_decade) + self._first_decade
+            least, spread = 10**decade, 10
 
         def fit(alpha: float, least: float) -> Array:
-            return _fit(alpha, start / (spread * least), T / least, tolerance)
+            in_window = functools.partial(_fit, start / (spread * least), T / least, tolerance)
+            return slope_in_alpha(in_window, alpha) if differentiated else in_window(alpha, None)
 
-        alpha = ALPHA.on_cells(self.alpha, cellwise)
-        weights, times = fit_each(fit, "FractionalZener", alpha, least)
-        return weights * g, times * tau
+        return fit_each(fit, "FractionalZener", ALPHA.on_cells(self.alpha, cellwise), least)
 
     def _uniform(self) -> tuple[float, float, float]:
         return G.uniform(self.g), TAU.uniform(self.tau), ALPHA.uniform(self.alpha)
@@ -104,7 +144,7 @@ def _inverse_laplace(alpha: float, t: Array, power: int) -> Array:
 
 
 @functools.lru_cache(maxsize=1024)
-def _fit(alpha: float, start: float, end: float, tolerance: float) -> Array:
+def _fit(start: float, end: float, tolerance: float, alpha: float, length: int | None) -> Array:
     """The rows g and tau of a sum that fits the kernel with g = tau = 1 on [start, end]."""
     if alpha == 1:
         return np.ones((2, 1))
@@ -125,4 +165,4 @@ def _fit(alpha: float, start: float, end: float, tolerance: float) -> Array:
     tau = np.exp(np.r_[low, log_tau])
     t = check_times(start, end)
     target = Target(t, integral=_inverse_laplace(alpha, t, 1), mean=_inverse_laplace(alpha, t, 2))
-    return shorten(g, tau, target, tolerance, "FractionalZener")
+    return shorten(g, tau, target, tolerance, "FractionalZener", length)

@@ -40,7 +40,15 @@ class _Jacobi:
 
 
 class Krylov(System):
-    """A `System` for the LDG method, by conjugate gradients, or GMRES for a non-symmetric B."""
+    """A `System` for the LDG method, by conjugate gradients, or GMRES for a non-symmetric B.
+
+    Attributes:
+        rounds: How often at most a solve corrects its result by the right side's own residual. On
+            simplices the matrix of a scalar PML is only near the right side's linear part, and one
+            round leaves a small share of the guess's error.
+    """
+
+    rounds = 1
 
     def __init__(self, equation: Equation, options: PetscOptions) -> None:
         self._equation = equation
@@ -78,23 +86,30 @@ class Krylov(System):
     def solve(
         self, right: RightSide, d: Array, u: Array | None = None, then: Sequence[Update] = ()
     ) -> None:
-        equation, residual, correction = self._equation, self._residual, self._correction
         operator = cast(MatrixFree, right.operator)
-        if equation.varies:
+        if self._equation.varies:
             self._operator = operator
         unknowns = [d] if u is None else [d, u]
-        u = unknowns[-1]
+        for _ in range(self.rounds - 1):
+            carry_out(*self._corrections(operator, right.known, unknowns))
+            if not self.linear.ksp.its:
+                break
+        carry_out(*self._corrections(operator, right.known, unknowns), *then)
+        if right.strain is not None:
+            operator.apply(unknowns[-1], Known(dirichlet=right.known.dirichlet), q=right.strain)
+
+    def _corrections(
+        self, operator: MatrixFree, known: Known, unknowns: list[Array]
+    ) -> list[Update]:
+        """Solve for the error of d. Drop the result before the next call, or PETSc keeps a norm."""
+        equation, residual, correction = self._equation, self._residual, self._correction
+        d, u = unknowns[0], unknowns[-1]
         if self._scales_tolerance:
             self.linear.ksp.atol = ACCURACY * math.sqrt(self._space.dot(u, u)) + 1e-300
-
-        operator.apply(u, right.known, out=residual, inertia=d, mass_factor=equation.mass_factor)
+        operator.apply(u, known, out=residual, inertia=d, mass_factor=equation.mass_factor)
         equation.add_damping(d, residual)
         self.linear.solve(residual, correction)
-        relaxation = self._jacobi.last
-        corrections = [Update(x, (1, x), (-1, correction), (-1, relaxation)) for x in unknowns]
-        carry_out(*corrections, *then)
-        if right.strain is not None:
-            operator.apply(u, Known(dirichlet=right.known.dirichlet), q=right.strain)
+        return [Update(x, (1, x), (-1, correction), (-1, self._jacobi.last)) for x in unknowns]
 
     @override
     def close(self) -> None:

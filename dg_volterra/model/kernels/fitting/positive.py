@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ....base.arrays import Array, unique_rows
+from ..parameters import slope
 from .reduction import Reduction
 from .target import MARGIN, Target
 
@@ -24,22 +25,39 @@ def log_rule(low: float, high: float, breaks: Array) -> tuple[Array, Array]:
     return (edges[:-1, None] + half * (1 + x)).ravel(), (half * w).ravel()
 
 
-def shorten(g: Array, tau: Array, target: Target, tolerance: float, name: str) -> Array:
-    """The shortest reduction of a long positive sum that meets the target, as rows g and tau."""
+def shorten(
+    g: Array, tau: Array, target: Target, tolerance: float, name: str, length: int | None = None
+) -> Array:
+    """The shortest reduction of a long positive sum that meets the target, as rows g and tau.
+
+    With a `length`, it is the reduction of that length, which is smooth in the long sum.
+    """
     bound = MARGIN * tolerance
     best = float(np.abs(target.values).max())  # The error of a sum of no terms.
-    if best <= bound:
+    if length == 0 or (length is None and best <= bound):
         return np.zeros((2, 0))
     reduction = Reduction(g, tau, target.t[0], target.t[-1], tolerance)
-    for weights, times in reduction.positive_sums():
+    for weights, times in reduction.positive_sums(length):
         error = target.error(weights, times)
-        if error <= bound:
+        if length or error <= bound:
             return np.array([weights, times])[:, np.argsort(times)]
         best = min(best, error)
     raise ValueError(
         f"{name} cannot be fitted to tolerance {tolerance:g}: the best sum of exponentials errs "
         f"by {best:.1e}; raise the tolerance"
     )
+
+
+def slope_in_alpha(fit: Callable[[float, int | None], Array], alpha: float) -> Array:
+    """The derivative of `fit(alpha, length)`, at the length that it has for this alpha.
+
+    At alpha = 1 the spectrum collapses to one term, and the result is NaN.
+    """
+    terms = fit(alpha, None)
+    if alpha == 1:
+        return np.full(terms.shape, np.nan)
+    step = 2e-3 * min(alpha, 1 - alpha)
+    return terms * slope(lambda change: np.log(fit(alpha + change, terms.shape[1])), step)
 
 
 def fit_each(fit: Callable[..., Array], name: str, *keys: Array) -> Array:

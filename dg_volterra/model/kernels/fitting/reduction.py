@@ -33,14 +33,14 @@ class Reduction:
         self._sign = np.sign(g)
         self._factor = _cauchy_factor(self._root, self._y)
 
-    def positive_sums(self) -> Iterator[tuple[Array, Array]]:
-        """For positive weights: g and tau of growing length, from just short of the tolerance."""
+    def positive_sums(self, shortest: int | None = None) -> Iterator[tuple[Array, Array]]:
+        """For positive weights: g and tau of growing length. By default the first are too short."""
         if not self._factor.size:
             return
         basis, sizes, _ = np.linalg.svd(self._factor, full_matrices=False)
         triangle = np.linalg.qr(np.sqrt(self._y)[:, None] * basis, mode="r")
         # The squared sizes are the Hankel singular values: dropping one errs by about as much.
-        shortest = max(1, int(np.count_nonzero(sizes**2 > 10 * self._tolerance)))
+        shortest = shortest or max(1, int(np.count_nonzero(sizes**2 > 10 * self._tolerance)))
         for n in range(shortest, len(sizes) + 1):
             # Jacobi's SVD keeps the slow modes accurate beside rates many decades higher.
             rotation = scipy.linalg.lapack.dgejsv(triangle[:n, :n], joba=2)[2]

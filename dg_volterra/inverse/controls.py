@@ -1,0 +1,148 @@
+"""The functions and constants by which a misfit is differentiated, as one vector."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from dolfinx import fem
+
+from ..base import checks
+from ..base.arrays import Array, join
+from ..base.parallel import together
+from ..mesh.regions import TaggedMesh, owned_cells
+from ..symbolic.time import Clock
+from .ensemble import Ensemble
+
+type Control = fem.Function | fem.Constant
+
+
+def entries_of(control: Control) -> Array:
+    """Its values on this rank, with any ghosts', in place."""
+    return control.x.array if isinstance(control, fem.Function) else control.value.reshape(-1)
+
+
+class Controls:
+    """The controls' values, one control after the other. Everything is collective over the group.
+
+    A *whole* vector has all of them, and is the same on all ranks. A function's are in the order of
+    its global dofs in the first group. An *own* vector has this rank's part: the dofs that it owns,
+    and on the group's first rank the constants.
+
+    Attributes:
+        given: The controls.
+        size: The length of a whole vector.
+        places: For each entry of an own vector, its place in a whole one.
+        slices: For each control, its part of a whole vector.
+    """
+
+    def __init__(self, msh: TaggedMesh, controls: object, ensemble: Ensemble) -> None:
+        """Collective over the ensemble."""
+        self._comm = msh.comm
+        with together(ensemble.whole):
+            self.given = _checked(msh, controls)
+        sizes = [_global_size(control) for control in self.given]
+        ensemble.require_same({"the controls' sizes": sizes})
+        ends = np.cumsum(sizes).tolist()
+        self.size: int = ends[-1]
+        self.slices = [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
+        places = [self._own_places(control, ensemble) for control in self.given]
+        self._own_sizes = [len(own) for own in places]
+        shifted = [part.start + own for part, own in zip(self.slices, places, strict=True)]
+        self.places = join(shifted, np.int64)
+
+    def name(self, control: Control) -> str:
+        """What to call one in a message."""
+        return _name(next(i for i, given in enumerate(self.given) if given is control), control)
+
+    def own(self, entries: Sequence[Array] | None = None) -> Array:
+        """Their present values as an own vector, or others that are laid out like `entries_of`."""
+        arrays = map(entries_of, self.given) if entries is None else entries
+        return join([array[:size] for array, size in zip(arrays, self._own_sizes, strict=True)])
+
+    def whole(self, own: Array) -> Array:
+        """The whole vector of which each rank has this part."""
+        vector = np.zeros(self.size)
+        vector[self.places] = own
+        self._comm.Allreduce(MPI.IN_PLACE, vector)
+        return vector
+
+    def checked(self, name: str, vector: Any) -> Array:
+        """A user's whole vector, as an array. Not collective."""
+        values = checks.finite_numbers(name, vector)
+        if values.shape != (self.size,):
+            raise ValueError(
+                f"{name} must be a vector of the controls' {self.size} values, got an array of "
+                f"shape {values.shape}"
+            )
+        return values
+
+    def assign(self, own: Array, targets: Sequence[Control] | None = None) -> None:
+        """Give an own vector's values to the controls, or to others of the same kinds."""
+        parts = np.split(own, np.cumsum(self._own_sizes)[:-1])
+        for control, part in zip(self.given if targets is None else targets, parts, strict=True):
+            if isinstance(control, fem.Function):
+                control.x.array[: len(part)] = part
+                control.x.scatter_forward()
+            else:
+                entries_of(control)[:] = self._comm.bcast(part)
+
+    def _own_places(self, control: Control, ensemble: Ensemble) -> Array:
+        if isinstance(control, fem.Constant):
+            return np.arange(control.value.size if self._comm.rank == 0 else 0)
+        dofmap = control.function_space.dofmap
+        blocks = np.arange(*dofmap.index_map.local_range)
+        if ensemble.size > 1:
+            blocks = _in_first_group(control.function_space, ensemble)[blocks]
+        return (dofmap.index_map_bs * blocks[:, None] + np.arange(dofmap.index_map_bs)).ravel()
+
+
+def _in_first_group(V: fem.FunctionSpace, ensemble: Ensemble) -> Array:
+    """For each global dof, its number in the first group. A cell is known by its nodes."""
+    cells, geometry = slice(owned_cells(V.mesh)), V.mesh.geometry
+    local = V.dofmap.list[cells]
+    dofs = V.dofmap.index_map.local_to_global(local.ravel()).reshape(local.shape)
+    nodes = geometry.x[geometry.dofmaps[0][cells]]
+    nodes, dofs = (np.concatenate(ensemble.group.allgather(rows)) for rows in (nodes, dofs))
+    nodes = nodes.reshape(len(nodes), -1)
+    order = np.lexsort(nodes.T)
+    ensemble.require_same({"the mesh's cells, with their nodes' order,": nodes[order].tobytes()})
+    numbers = np.empty(V.dofmap.index_map.size_global, np.int64)
+    numbers[dofs[order]] = ensemble.whole.bcast(dofs[order])
+    return numbers
+
+
+def _global_size(control: Control) -> int:
+    if isinstance(control, fem.Constant):
+        return control.value.size
+    dofmap = control.function_space.dofmap
+    return dofmap.index_map.size_global * dofmap.index_map_bs
+
+
+def _name(number: int, control: object) -> str:
+    if not isinstance(control, fem.Function):
+        return f"controls[{number}], a Constant,"
+    return f"controls[{number}], the Function {control.name!r},"
+
+
+def _checked(msh: TaggedMesh, controls: object) -> tuple[Control, ...]:
+    given = tuple(controls) if isinstance(controls, list | tuple) else (controls,)
+    if not given:
+        raise ValueError("controls is empty; give at least one fem.Function or fem.Constant")
+    for number, control in enumerate(given):
+        if not isinstance(control, fem.Function | fem.Constant) or isinstance(control, Clock):
+            raise TypeError(
+                f"controls[{number}] must be a fem.Function or a fem.Constant, got {control!r}; "
+                "write the problem in terms of one"
+            )
+        name = _name(number, control)
+        if any(control is earlier for earlier in given[:number]):
+            raise ValueError(f"{name} is among the controls twice")
+        if isinstance(control, fem.Function) and control.function_space.component():
+            raise ValueError(f"{name} is a part of another; give the whole one, or collapse it")
+        if control.ufl_domain() is not msh.ufl_domain():
+            raise ValueError(f"{name} is defined on another mesh than the problem's")
+        if not np.isfinite(entries_of(control)).all():
+            raise ValueError(f"{name} must be finite; for no loss, take a very large Q")
+    return given

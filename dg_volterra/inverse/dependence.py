@@ -1,0 +1,98 @@
+"""Which of a problem's data depend on the controls, and whether they can be differentiated."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import ufl
+from dolfinx import fem
+from ufl.algorithms.analysis import extract_type
+
+from ..model.boundaries import Dirichlet, Neumann
+from ..model.kernels import RelaxationKernel
+from ..model.kernels.relaxation import fields_in
+from ..model.problem import Problem
+from ..symbolic.exponentials import exponentials
+from ..symbolic.program import Program
+from ..symbolic.pullback import terminal_of
+from ..symbolic.scalars import Expr, scalars
+from .controls import Control, Controls
+from .gradient import Gradient
+
+
+def varies_in_cells(program: Program) -> bool:
+    """Whether, by its form, a program can have several values in one cell."""
+    return not all(map(_is_cellwise, map(terminal_of, program.fields)))
+
+
+def _is_cellwise(terminal: Expr) -> bool:
+    if isinstance(terminal, fem.Function):
+        return terminal.ufl_element().embedded_superdegree == 0
+    return isinstance(terminal, fem.Constant)
+
+
+class Dependence:
+    """Making one refuses, by name, any control that has no gradient. Not collective.
+
+    Attributes:
+        rho: Whether the density depends on a control.
+        A: Whether the instantaneous modulus does.
+        response: Whether that or the kernel does.
+        f: Whether the load does.
+        initial: Whether u0 or u1 does.
+    """
+
+    def __init__(self, problem: Problem, controls: Controls) -> None:
+        controls_in = Gradient(problem.mesh, controls).controls_in
+        kernel = [problem.B, *([share.modulus, share.kernel.fields] for share in problem.kernels)]
+        data = problem.rho, problem.A, kernel, problem.f, [problem.u0, problem.u1]
+        rho, A, B, f, initial = found = [controls_in(datum) for datum in data]
+        self.rho, self.A, self.f, self.initial = map(bool, (rho, A, f, initial))
+        self.response = bool(A or B)
+
+        for control, reason in _obstacles(problem, controls):
+            raise NotImplementedError(
+                f"{controls.name(control)} cannot be differentiated: {reason}"
+            )
+        for control in controls.given:
+            if any(control in among for among in found):
+                continue
+            if _mentioned(controls, list(data), control):
+                raise NotImplementedError(
+                    f"{controls.name(control)} cannot be differentiated: it is only in conditions, "
+                    "so the misfit changes with it in jumps. Take a smooth step, such as ufl.tanh"
+                )
+            raise ValueError(
+                f"the problem does not depend on {controls.name(control)} so there is no gradient "
+                "by it. It must be in the UFL of rho, A, B, the material, f, u0 or u1 itself, and "
+                "not only in what was interpolated or computed from it"
+            )
+
+
+def _mentioned(controls: Controls, data: Any, among: Control | None = None) -> list[Control]:
+    """The controls that are anywhere in some data, if only in a condition."""
+    terminals = {
+        id(terminal)
+        for field in fields_in(data)
+        for terminal in extract_type(field, ufl.classes.Terminal)
+    }
+    candidates = controls.given if among is None else [among]
+    return [control for control in candidates if id(control) in terminals]
+
+
+def _obstacles(problem: Problem, controls: Controls) -> Iterator[tuple[Control, str]]:
+    for i, value in (problem.values_of(Dirichlet) | problem.values_of(Neumann)).items():
+        for control in _mentioned(controls, value):
+            yield control, f"it is in the value of bcs[{i}], and boundary values have no gradient"
+    for share in problem.kernels:
+        kind = type(share.kernel)
+        if kind.derivatives is RelaxationKernel.derivatives:
+            for control in _mentioned(controls, share.kernel.fields):
+                yield control, f"its kernel, a {kind.__name__}, has no method `derivatives`"
+    if problem.B is not None:
+        terms = [term for entry in scalars(problem.B).flat for term in exponentials(entry) or ()]
+        for control in _mentioned(controls, [term.b for term in terms]):
+            if not _is_cellwise(control):
+                yield (
+                    control,
+                    "it is in a rate of B, which takes one value in a cell; take ('DG', 0)",
+                )

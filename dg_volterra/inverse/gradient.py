@@ -1,0 +1,92 @@
+"""The gradient by the controls, which sums what the chain rule brings back from the data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from dolfinx import fem, la
+
+from ..base.arrays import Array
+from ..base.parallel import together
+from ..mesh import geometry
+from ..mesh.regions import TaggedMesh
+from ..model.data import places_by_region, region_of_cells
+from ..model.kernels.relaxation import fields_in
+from ..symbolic.points import Points
+from ..symbolic.program import indexed
+from ..symbolic.pullback import Pullback, terminal_of
+from ..symbolic.scalars import Expr, scalars
+from .controls import Control, Controls, entries_of
+
+
+class Gradient:
+    """Each rank adds its own cells' share. Only `own` is collective."""
+
+    def __init__(self, msh: TaggedMesh, controls: Controls) -> None:
+        self._mesh = msh
+        self._controls = controls
+        self._shares = {id(given): np.zeros(len(entries_of(given))) for given in controls.given}
+
+    def pullback(self, expressions: Array | list[Expr]) -> Pullback:
+        """Some `scalars`, ready to be differentiated by the controls."""
+        return Pullback(expressions, self._controls.given)
+
+    def controls_in(self, data: Any) -> set[Control]:
+        """Those on which some UFL, or dicts and lists of it, depend smoothly."""
+        entries = [entry for field in fields_in(data) for entry in scalars(field).flat]
+        return self.pullback(entries).variables
+
+    def add(
+        self, program: Pullback, points: Points | None, weights: Array, **times: float | Array
+    ) -> None:
+        """Add the derivative of the weighted sum of a program's values.
+
+        Args:
+            program: From `pullback`.
+            points: Where it is evaluated, or None if it does not vary in space.
+            weights: In the full shape of its values there.
+            times: Those of its time symbols.
+        """
+        field = None if points is None else points.leaf
+        for leaf, on_leaf in program.on_leaves(weights, field, **times):
+            control = terminal_of(leaf)
+            share = self._shares[id(control)]
+            if isinstance(control, fem.Constant):
+                share.reshape(control.ufl_shape)[indexed(leaf)[1]] += on_leaf.sum()
+            else:
+                assert points is not None
+                share += points.leaf_transposed(leaf, control, on_leaf)
+
+    def add_at_midpoints(self, cells: Array, value: Any, weights: Array) -> None:
+        """The same for a kernel's parameter, as `at_midpoints` evaluates it in some cells."""
+        if isinstance(value, Mapping):
+            which = region_of_cells(self._mesh, "a parameter", list(value), cells)
+            by_region = places_by_region(which, len(value))
+            for places, part in zip(by_region, value.values(), strict=True):
+                self.add_at_midpoints(cells[places], part, weights[places])
+        elif fields_in(value) and len(cells):
+            middles = Points(self._mesh, cells, geometry.centre(self._mesh))
+            self.add(self.pullback(scalars(value)), middles, weights[:, None])
+
+    def own(self) -> Array:
+        """The sum of all ranks' shares, as an own vector of `Controls`."""
+        comm, totals = self._mesh.comm, []
+        for control in self._controls.given:
+            total = self._shares[id(control)].copy()
+            if isinstance(control, fem.Constant):
+                comm.Allreduce(MPI.IN_PLACE, total)
+            else:
+                vector = la.vector(control.x.index_map, control.x.block_size)
+                vector.array[:] = total
+                vector.scatter_reverse(la.InsertMode.add)
+                total[:] = vector.array
+            with together(comm):
+                if not np.isfinite(total).all():
+                    raise ValueError(
+                        f"{self._controls.name(control)} cannot be differentiated at its present "
+                        "values, as at a root of 0, an infinite Q, or alpha = 1; keep it off them"
+                    )
+            totals.append(total)
+        return self._controls.own(totals)
