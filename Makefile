@@ -19,6 +19,9 @@ PY := .venv/bin/python
 MPIEXEC_TIMEOUT ?= 3600
 pytest_on = MPIEXEC_TIMEOUT=$(MPIEXEC_TIMEOUT) $(MPIRUN) -n $(1) $(PY) .ci/mpi_pytest.py
 
+# With more ranks than cores, MPICH's waiting ranks must sleep, or they keep the others from working.
+CROWDED := MPIR_CVAR_CH4_PROGRESS_THROTTLE=1 MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT=4
+
 .PHONY: demo setup test test-long test-image lint docs benchmark
 .NOTPARALLEL:
 
@@ -36,7 +39,7 @@ test: setup
 test-long: setup
 	$(PY) -m pytest -n 2 -m long
 	$(call pytest_on,2) -m "long or not partition"
-	$(call pytest_on,3) -m partition
+	$(CROWDED) $(call pytest_on,3) -m partition
 
 test-image:
 	bash docker/test-image
