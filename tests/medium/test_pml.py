@@ -12,20 +12,25 @@ import dg_volterra as dgv
 MEMORY = dgv.Prony([0.05, 0.05], [0.03, 0.3])
 
 
-def cube(cell, dim, half, h):
-    n = round(2 * half / h)
+def cube(cell, dim, low, high, h):
+    n = round((high - low) / h)
     if dim == 1:
-        return mesh.create_interval(COMM, n, [-half, half])
+        return mesh.create_interval(COMM, n, [low, high])
     make = mesh.create_rectangle if dim == 2 else mesh.create_box
-    return make(COMM, np.outer([-half, half], np.ones(dim)), [n] * dim, mesh.CellType[cell])
+    return make(COMM, np.outer([low, high], np.ones(dim)), [n] * dim, mesh.CellType[cell])
 
 
 def echo(cell, dim, method, degree, h=0.125, T=2.0, steps=400, B=MEMORY):
     """The largest difference at the layer's edge, over the largest amplitude there."""
     receivers = np.array([[0.49, 0.01, 0.01], [0.49, 0.3, 0.2], [0.49, 0.49, 0.49]])[:, :dim]
     traces = []
-    for half, bcs in ((1.0, [dgv.PML(0.5)]), (0.5 + T / 2 + h, [])):
-        msh = cube(cell, dim, half, h)
+    far = 0.5 + T / 2 + h
+    if cell == "triangle":
+        without_echo = -far, far, []
+    else:  # These meshes are symmetric about each axis, as u0 is. So one orthant gives the same.
+        without_echo = 0, far, [dgv.Neumann(f"{axis}min") for axis in "xyz"[:dim]]
+    for low, high, bcs in ((-1.0, 1.0, [dgv.PML(0.5)]), without_echo):
+        msh = cube(cell, dim, low, high, h)
         x = ufl.SpatialCoordinate(msh)
         problem = dgv.Problem(msh, B=B, u0=ufl.exp(-ufl.dot(x, x) / 0.15**2), bcs=bcs)
         traces.append(
