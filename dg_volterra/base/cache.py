@@ -15,8 +15,8 @@ from .parallel import together
 _ELF_HEADER = struct.Struct("=5s35xQ10xHH2x")
 """A 64-bit library's mark, and the place, entry size and length of the table that ends it."""
 
-_whole: set[Path] = set()
-"""The forms' libraries that this process has found whole."""
+_whole: set[tuple[Path, str]] = set()
+"""The forms' libraries that this process has found whole, by folder and name."""
 
 
 def cache_folder(name: str) -> Path:
@@ -83,19 +83,20 @@ def _remove_unfinished(folder: Path) -> None:
     on. Under our lock nobody else is at work, so every such file is stale. A `.c.cached` file marks
     finished work, but a crash or a purge may since have cut the library short or removed it.
     """
-    names = {path.name for path in folder.iterdir()}
+    names = set(os.listdir(folder))  # noqa: PTH208 - A Path for each of thousands is slow.
     libraries = {name.partition(".")[0]: name for name in names if name.endswith(".so")}
     for form in {name.partition(".")[0] for name in names if name.endswith((".c", ".c.cached"))}:
         is_finished = f"{form}.c.cached" in names and form in libraries
-        if not (is_finished and _is_whole(folder / libraries[form])):
+        if not (is_finished and _is_whole(folder, libraries[form])):
             for name in names & {f"{form}.c", f"{form}.c.cached", libraries.get(form)}:
                 (folder / name).unlink()
 
 
-def _is_whole(library: Path) -> bool:
+def _is_whole(folder: Path, name: str) -> bool:
     """Whether a library is as long as its header says. Loading one that is not would crash."""
-    if library in _whole:
+    if (folder, name) in _whole:
         return True
+    library = folder / name
     with library.open("rb") as file:
         header = file.read(_ELF_HEADER.size)
     if len(header) < _ELF_HEADER.size or not any(header):
@@ -103,5 +104,5 @@ def _is_whole(library: Path) -> bool:
     mark, table, entry_size, entries = _ELF_HEADER.unpack(header)
     if mark == b"\x7fELF\x02" and library.stat().st_size < table + entry_size * entries:
         return False
-    _whole.add(library)
+    _whole.add((folder, name))
     return True
