@@ -68,6 +68,15 @@ def many_regions(msh):
     return dgv.Problem(msh, A=A, B=B, cell_tags=tags, sources=[force])
 
 
+def graded_line(comm):
+    """Twenty cells, with thin ones at the left end and in the middle."""
+    msh, widths = box("interval", 20, comm), np.ones(20)
+    widths[[0, 1, 9, 10, 11]] /= [20, 4, 3, 60, 7]
+    x = msh.geometry.x
+    x[:, 0] = np.interp(20 * x[:, 0], np.arange(21), np.r_[0, widths.cumsum()] / widths.sum())
+    return msh
+
+
 def run_of(kind, comm):
     """The problem, and the arguments of `solve` that are not the usual ones."""
     triangles, squares = box("triangle", 2, comm), box("quadrilateral", 4, comm)
@@ -150,6 +159,9 @@ def run_of(kind, comm):
             return scalar(squares, bcs=bcs, sources=[]), {"degree": 1, "T": 2, "steps": 20}
         case "single":
             return scalar(triangles, A=1.0, rho=1.0, bcs=absorbing), {}
+        case "levels" | "levels_absorbing":
+            line, bcs = graded_line(comm), [] if kind == "levels" else [dgv.Absorbing()]
+            return scalar(line, A=1.0, rho=1.0, bcs=bcs), {}
     raise KeyError(kind)
 
 
@@ -168,6 +180,8 @@ CHANGED += ["pml_3d", "compressed", "hp", "records", "sea"]
 # These hold its optional entries.
 OPTIONAL = ["narrow-Implicit2", "narrow-Explicit4", "forward_absorbing-Explicit4"]
 OPTIONAL += ["forward_pml-Explicit4", "single-Explicit2", "single-Explicit4"]
+WITH_LEVELS = [f"{kind}-Explicit{n}" for kind in ("levels", "levels_absorbing") for n in (2, 4)]
+OPTIONAL += WITH_LEVELS
 NAMES_OF_FORMAT = {
     1: NAMES,
     2: [f"prony-{method}" for method in BY_NAME]
@@ -182,6 +196,8 @@ def solve(name, comm=COMM, **more):
     method = type(usual)(usual.order, history="full" if kind.startswith("full") else "auto")
     if kind == "single":
         method = replace(method, dtype=np.float32)
+    elif name in WITH_LEVELS:
+        method = replace(method, local=True)
     problem, options = run_of(kind, comm)
     points = np.array([(0.6, 0.55, 0.3), (0.3, 0.65, 0.6), (0.55, 0.3, 0.55)])
     arguments = {

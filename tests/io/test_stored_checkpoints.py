@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from common import COMM
-from stored_runs import FOLDERS, NAMES_OF_FORMAT, results, solve, stop_of
+from stored_runs import FOLDERS, NAMES_OF_FORMAT, WITH_LEVELS, results, solve, stop_of
 
 import dg_volterra as dgv
 from dg_volterra.io.checkpoints.container import FileReader
@@ -38,6 +38,8 @@ def test_each_optional_entry_is_in_a_fixture():
     for name in ("forward_absorbing-Explicit4", "forward_pml-Explicit4"):
         assert facts(name)["defaults"]["forward_damping"]
         assert "damping.earlier_fields" in facts(name)["fields"]
+    for name in WITH_LEVELS:
+        assert len(facts(name)["levels"]["thresholds"]) > 1
     assert "float32" in facts("single-Explicit4")["method"]
     # The S wave's four terms, two for the rule, and two that the P wave's four share.
     assert facts("narrow-Explicit4")["arrays"]["state/history.fields/2"]["shape"][0] == 4 + 2 + 2
