@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 from dolfinx import fem
+from ufl.domain import extract_unique_domain
 
 from ..base import checks
 from ..base.arrays import Array, join
@@ -68,9 +69,11 @@ class Controls:
         self._comm.Allreduce(MPI.IN_PLACE, vector)
         return vector
 
-    def checked(self, name: str, vector: Any) -> Array:
+    def checked(self, name: str, vector: Any, finite: bool = True) -> Array:
         """A user's whole vector, as an array. Not collective."""
-        values = checks.finite_numbers(name, vector)
+        values = checks.finite_numbers(name, vector) if finite else np.array(vector, float)
+        if np.isnan(values).any():
+            raise ValueError(f"{name} must not hold nan")
         if values.shape != (self.size,):
             raise ValueError(
                 f"{name} must be a vector of the controls' {self.size} values, got an array of "
@@ -141,7 +144,7 @@ def _checked(msh: TaggedMesh, controls: object) -> tuple[Control, ...]:
             raise ValueError(f"{name} is among the controls twice")
         if isinstance(control, fem.Function) and control.function_space.component():
             raise ValueError(f"{name} is a part of another; give the whole one, or collapse it")
-        if control.ufl_domain() is not msh.ufl_domain():
+        if extract_unique_domain(control) is not msh.ufl_domain():
             raise ValueError(f"{name} is defined on another mesh than the problem's")
         if not np.isfinite(entries_of(control)).all():
             raise ValueError(f"{name} must be finite; for no loss, take a very large Q")

@@ -12,6 +12,8 @@ from mpi4py import MPI
 
 import numpy as np
 import numpy.typing as npt
+from dolfinx import fem
+from petsc4py import PETSc
 
 from ..base import checks
 from ..base.arrays import Array
@@ -32,13 +34,17 @@ from . import support
 from .controls import Control, Controls
 from .dependence import Dependence
 from .ensemble import Ensemble
+from .functions import entries_from, functions_of
 from .gradient import Gradient
 from .misfit import Misfit, evaluated, least_squares
 from .observations import observed_traces
 from .pairings import Pairings
 from .shots import Shots, naming_shot
 from .sweep import Sweep
+from .tao import Distribution, Tao
 from .teamwork import Teamwork
+
+type Vector = npt.ArrayLike | PETSc.Vec
 
 
 class ModelError(ValueError):
@@ -115,6 +121,7 @@ class Objective:
         self._problem = problem = _for_gradients(problem)
         self._groups = groups = Ensemble(problem.mesh.comm, ensemble)
         self._controls = Controls(problem.mesh, controls, groups)
+        self._distribution = Distribution(self._controls, groups)
         with together(groups.whole):
             method = support.differentiable(method)
             self._options = checked_options(petsc_options)
@@ -172,7 +179,7 @@ class Objective:
         return self._controls.whole(self._controls.own())
 
     @x.setter
-    def x(self, x: npt.ArrayLike) -> None:
+    def x(self, x: Vector) -> None:
         self._controls.assign(self._own(x))
 
     @property
@@ -180,7 +187,7 @@ class Objective:
         """The step."""
         return self._simulation.grid.dt
 
-    def __call__(self, x: npt.ArrayLike) -> tuple[float, Array]:
+    def __call__(self, x: Vector) -> tuple[float, Array]:
         """Give the controls the values x, and return the misfit with its gradient.
 
         Raises:
@@ -190,13 +197,52 @@ class Objective:
         assert gradient is not None
         return value, self._groups.summed(self._controls.whole(gradient))
 
-    def value(self, x: npt.ArrayLike) -> float:
+    def value(self, x: Vector) -> float:
         """The same without the gradient, for the cost of one forward run."""
         return self._evaluate(self._own(x), with_gradient=False)[0]
 
-    def _own(self, x: npt.ArrayLike) -> Array:
+    def functions(self, x: Vector, density: bool = False) -> list[fem.Function | Array]:
+        """A vector as a new `fem.Function` for each control, or as an array for a constant.
+
+        Args:
+            x: A model, a gradient or a step.
+            density: For a gradient, whose entries grow with the cells. Each function is then the
+                one whose integral against a change of its control is the misfit's change.
+        """
+        return functions_of(self._controls, self._own(x), density)
+
+    def vector(self, values: Any) -> Array:
+        """The vector, laid out like `x`, in which the controls have these values.
+
+        Args:
+            values: A list with one for each control, or one for all. It is a number, which may be
+                infinite, or an array in the control's shape. For a function it may also be a
+                `fem.Function`, or a Python function of the points, to be interpolated.
+        """
         with together(self._groups.whole):
-            return self._controls.checked("x", x)[self._controls.places]
+            entries = entries_from(self._controls, values)
+        return self._controls.whole(self._controls.own(entries))
+
+    def distributed(self, x: Vector) -> PETSc.Vec:
+        """A vector, such as a bound, as TAO takes it. All methods here take such a one as `x`."""
+        return self._distribution.vector(self._own(x, finite=False))
+
+    def tao(self) -> PETSc.TAO:
+        """A new optimiser for this objective, which starts from the controls' present values.
+
+        It minimises the misfit over its first value, by "bqnls", a quasi-Newton method that takes
+        bounds, until the gradient has fallen a millionfold. Its `solve` leaves the result in the
+        controls. A `ModelError` or a Ctrl-C comes out of it as itself, and not as PETSc's error.
+        """
+        tao = Tao()
+        tao.attach(self._controls, self._distribution, partial(self._evaluate, with_gradient=True))
+        return tao
+
+    def _own(self, x: Vector, finite: bool = True) -> Array:
+        if isinstance(x, PETSc.Vec):
+            return self._distribution.own("x", x)
+        with together(self._groups.whole):
+            return self._controls.checked("x", x, finite)[self._controls.places]
 
     def _observations(self, number: int) -> Array:
         quantity = shape_of(self._recording.names[0], self._problem.kinematics)
