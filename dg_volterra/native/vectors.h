@@ -31,6 +31,16 @@ typedef real vec __attribute__((vector_size(sizeof(real) * LANES), aligned(sizeo
         for (int i = (count) - (count) % (block); i < (count); i++) { enum { n = 1 }; statement; } \
     } while (0)
 
+/* The value, kept in a register. GCC would load it again for each use, and with AVX2 the loads bound
+ * the inner loops. */
+INLINE vec held(vec value)
+{
+#if defined(__AVX__) && !defined(__clang__) && LANES > 1
+    if (sizeof(vec) == 32 && !__builtin_constant_p(value[0])) __asm__("" : "+x"(value));
+#endif
+    return value;
+}
+
 /* The entries of `from` at LANES indices. Plain loads beat the gather instruction. */
 INLINE vec gather(const real *from, const int32_t *at)
 {

@@ -33,65 +33,70 @@ INLINE vec *narrow_at(const struct relaxation *r, vec *all_variables, int64_t ce
     return all_variables + r->variables * r->stride + r->narrow_variables * cell;
 }
 
-enum { RUN = 6 }; /* The vectors of one variable that are taken together. */
+enum { TOGETHER = 4 }; /* The variables whose weights fit in the registers. */
 
-/* A variable takes in n <= RUN values of q, and its old values add to the sums. */
-INLINE void filter_term(int n, struct term term, const vec *q, vec *variable, vec *sums)
+/* n <= TOGETHER variables take in `dofs` values of q, and their old values add to the sums. Before
+ * that, the sums become q and themselves with the weights of `start`. */
+INLINE void filter_some(int n, struct term start, const struct term *const terms[], vec *variables,
+                        int64_t stride, int dofs, const vec *q, vec *sums)
 {
-    UNROLLED(i, n) {
-        const vec old = variable[i];
-        sums[i] += term.weight * old;
-        variable[i] = term.decay * old + q[i];
+    struct term own[TOGETHER];
+    UNROLLED(v, n) own[v] = *terms[v];
+    FOR(i, dofs) {
+        const vec in = held(q[i]);
+        vec sum = start.q_weight * in + start.weight * sums[i];
+        UNROLLED(v, n) {
+            const vec old = held(variables[v * stride + i]);
+            sum += own[v].weight * old;
+            variables[v * stride + i] = own[v].decay * old + in;
+        }
+        sums[i] = sum;
     }
 }
 
-/* All the variables of one component do so. The first becomes the weighted sum of q and of them all. */
-INLINE void filter_component(int n, const struct relaxation *r, const struct term *terms, const vec *q,
-                             vec *first)
+/* The same for any count, of which variable v has the weights in place v % width of row v / width. */
+INLINE void filter_all(int count, struct term start, const struct term *table, int width, int64_t across,
+                       vec *variables, int64_t stride, int dofs, const vec *q, vec *sums)
 {
-    vec in[RUN], sums[RUN];
-    UNROLLED(i, n) in[i] = q[i], sums[i] = terms->q_weight * in[i] + terms->weight * first[i];
-    for (int64_t t = 1; t < r->variables; t++) filter_term(n, terms[t], in, first + t * r->stride, sums);
-    UNROLLED(i, n) first[i] = sums[i];
+    int done = 0;
+    do {
+        const struct term *terms[TOGETHER];
+        UNROLLED(v, TOGETHER) terms[v] = table + (done + v) / width + (done + v) % width * across;
+        const int n = count - done < TOGETHER ? count - done : TOGETHER;
+        UNROLLED(known, TOGETHER + 1)
+            if (n == known) filter_some(known, start, terms, variables + done * stride, stride, dofs, q, sums);
+        start = (struct term){.weight = ONE};
+        done += n;
+    } while (done < count);
 }
 
-/* Then the narrow variables do. */
-INLINE void filter_narrow(int n, const struct relaxation *r, const struct term *terms, int components,
-                          int dofs, const vec *q, vec *first, vec *narrow)
-{
-    vec in[RUN], sums[RUN];
-    UNROLLED(i, n) in[i] = q[i], sums[i] = first[i];
-    FOR(v, r->narrow_variables) {
-        const int64_t row = r->variables + v / components, s = v % components;
-        filter_term(n, terms[s * r->component_stride + row], in, narrow + v * dofs, sums);
-    }
-    UNROLLED(i, n) first[i] = sums[i];
-}
-
-/* A batch's variables take in its q. They are read one component after the other, since the hardware
- * fetches a few long streams from memory twice as fast as many short ones. */
+/* A batch's variables take in its q, and the first becomes the weighted sum of q and of them all. They
+ * are read one component after the other, since the hardware fetches a few long streams from memory
+ * twice as fast as many short ones. */
 INLINE void take_in(const struct relaxation *r, const struct term *table, int components, int dofs,
                     const vec *q, vec *variables, vec *narrow)
 {
     const struct term *terms = table + 1;
     FOR(s, components) {
         const struct term *own = terms + s * r->component_stride;
-        IN_BLOCKS(n, RUN, i, dofs, filter_component(n, r, own, q + s * dofs + i, variables + s * dofs + i));
+        vec *sums = variables + s * dofs;
+        filter_all(r->variables - 1, own[0], own + 1, 1, 0, sums + r->stride, r->stride, dofs, q + s * dofs, sums);
     }
     if (r->narrow_variables)
-        IN_BLOCKS(n, RUN, i, dofs, filter_narrow(n, r, terms, components, dofs, q + i, variables + i, narrow + i));
+        filter_all(r->narrow_variables, (struct term){.weight = ONE}, terms + r->variables, components,
+                   r->component_stride, narrow, dofs, dofs, q, variables);
 }
 
 #if MEMORY_MODULI
 enum { FILTERED = MEMORY_MODULI <= 2 ? 4 : 2 }; /* So many values' sums fit in the registers. */
 #define lagged_decay(table) ((table)[1].weight)
 
-/* `filter_component` with moduli, given a batch's table. It leaves the first variable to the caller, who must
+/* With moduli, the variables take in n <= FILTERED values of q. The first is left to the caller, who must
  * multiply it by `lagged_decay` and add each modulus m times its sum, which is sums[m * sum_stride + i]. */
 INLINE void filter_strain(int n, vec *first, const struct relaxation *r, const struct term *table,
                           const vec *q, vec *sums, int64_t sum_stride)
 {
-    vec in[RUN], sum[MEMORY_MODULI][RUN], *v = first;
+    vec in[FILTERED], sum[MEMORY_MODULI][FILTERED], *v = first;
     const int64_t row = r->component_stride;
     table++; /* q's own weight is in the operator's modulus. */
     UNROLLED(i, n) in[i] = q[i];
@@ -102,7 +107,7 @@ INLINE void filter_strain(int n, vec *first, const struct relaxation *r, const s
         UNROLLED(m, MEMORY_MODULI) weight[m] = table[m * row + t + 1].weight;
         v += r->stride;
         UNROLLED(i, n) {
-            const vec old = v[i];
+            const vec old = held(v[i]);
             UNROLLED(m, MEMORY_MODULI) sum[m][i] += weight[m] * old;
             v[i] = decay * old + in[i];
         }

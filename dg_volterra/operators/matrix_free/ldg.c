@@ -10,6 +10,7 @@
  * stages of the right side, which `dynamics/dynamics.py` lists, are marked where they happen.
  */
 #include "native/updates.h"
+#include "operators/matrix_free/boxes.h"
 #include "operators/matrix_free/response.h"
 #include "shot/probe.h"
 
@@ -141,6 +142,45 @@ INLINE void expect_next_tasks(const struct group *group, const struct fields *fi
         expect(ahead, variables + t * group->relaxation.stride, like_q);
 }
 
+/* From u and its jumps to what `weak_divergence` takes, in `entries`. With no `out`, only to Q. */
+INLINE void find_stress(const struct group *group, const struct fields *fields, int64_t b, const struct batch *batch,
+                        vec jumps[COMPONENTS][ALL_POINTS], vec *entries, struct ahead *ahead)
+{
+    const struct metric *metric = group->metric + b;
+    vec(*g)[DIM][DOFS] = (void *)entries;
+
+    /* Gradient. */
+    FOR(c, COMPONENTS) lifted_gradient(metric, group->flux + b, fields->u + U(b, c), jumps[c], g[c], ahead);
+
+#if STRETCHED
+    /* Stretching. */
+    to_physical_axes(metric, batch, entries);
+    stretch(&group->stretching, b, fields->pml_variables + DIM * CELL(b), fields->commit, g[0]);
+#endif
+
+#if TRANSPOSED_LAYER
+    /* For an adjoint run, the transposes of a layer's stages, in the reverse order. */
+    const struct metric *left = in_physical_axes(metric, g, &(struct metric){0});
+    vec *layer = fields->pml_variables ? fields->pml_variables + LAYER_COMPONENTS * CELL(b) : NULL;
+    before_material(&group->stretching, b, layer, fields->commit, g);
+    respond(left, batch, entries, ahead);
+    after_material(&group->stretching, b, layer, fields->commit, g);
+    in_reference_axes(metric, g);
+#elif STRETCHED_SOLID
+    /* Stretching, of the gradient before the material sees it, and then of its stress. */
+    vec *layer = fields->pml_variables ? fields->pml_variables + LAYER_COMPONENTS * CELL(b) : NULL;
+    const struct metric *left = in_physical_axes(metric, g, &(struct metric){0});
+    stretch_gradient(&group->stretching, b, layer, fields->commit, g);
+    respond(left, batch, entries, ahead);
+    stretch_stress(&group->stretching, b, layer, fields->commit, g);
+    in_reference_axes(metric, g);
+#else
+    /* Strain, memory and modulus: see response.h. */
+    if (fields->out) respond(metric, batch, entries, ahead);
+    else record_strain(metric, batch, entries);
+#endif
+}
+
 PASS(publish_traces)
 {
     BATCHES(b) FOR(c, COMPONENTS) traces(fields->u + U(b, c), OWN(traces, b, c));
@@ -171,36 +211,11 @@ PASS(integrate_cells)
         SCRATCH jumps[COMPONENTS][ALL_POINTS];
         find_jumps(flux, FACET_VALUES(traces, b), jumps, fields->out ? OWN(inflows, b, 0) : NULL);
 
-        /* Gradient. */
-        FOR(c, COMPONENTS) lifted_gradient(metric, flux, fields->u + U(b, c), jumps[c], g[c], &ahead);
-
-#if STRETCHED
-        /* Stretching. */
-        to_physical_axes(metric, &batch, entries);
-        stretch(&group->stretching, b, fields->pml_variables + DIM * CELL(b), fields->commit, g[0]);
-#endif
-
-#if TRANSPOSED_LAYER
-        /* For an adjoint run, the transposes of a layer's stages, in the reverse order. */
-        const struct metric *left = in_physical_axes(metric, g, &(struct metric){0});
-        vec *layer = fields->pml_variables ? fields->pml_variables + LAYER_COMPONENTS * CELL(b) : NULL;
-        before_material(&group->stretching, b, layer, fields->commit, g);
-        respond(left, &batch, entries, &ahead);
-        after_material(&group->stretching, b, layer, fields->commit, g);
-        in_reference_axes(metric, g);
-#elif STRETCHED_SOLID
-        /* Stretching, of the gradient before the material sees it, and then of its stress. */
-        vec *layer = fields->pml_variables ? fields->pml_variables + LAYER_COMPONENTS * CELL(b) : NULL;
-        const struct metric *left = in_physical_axes(metric, g, &(struct metric){0});
-        stretch_gradient(&group->stretching, b, layer, fields->commit, g);
-        respond(left, &batch, entries, &ahead);
-        stretch_stress(&group->stretching, b, layer, fields->commit, g);
-        in_reference_axes(metric, g);
-#else
-        /* Strain, memory and modulus: see response.h. */
-        if (fields->out) respond(metric, &batch, entries, &ahead);
-        else record_strain(metric, &batch, entries);
-#endif
+        /* Gradient, stretching, strain, memory and modulus. */
+        int axes[DIM] = {0};
+        if (fields->out && are_boxes(metric, axes))
+            stress_in_boxes(metric, axes, &batch, fields->u + U(b, 0), jumps[0], g[0], &ahead);
+        else find_stress(group, fields, b, &batch, jumps, entries, &ahead);
 
         /* Divergence: the cell's own integral, and its side of the flux on its facets. */
         if (fields->out) FOR(c, COMPONENTS) {

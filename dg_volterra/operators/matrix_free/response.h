@@ -25,7 +25,7 @@ struct batch {
 INLINE void load_strain(const struct metric *metric, const vec *g, int i, vec z[STRAINS])
 {
     vec full[ENTRIES];
-    UNROLLED(e, ENTRIES) full[e] = g[e * DOFS + i];
+    UNROLLED(e, ENTRIES) full[e] = held(g[e * DOFS + i]);
 #if AFFINE
     UNROLLED(c, COMPONENTS) at_nodes(DIM, 1, 1, DIM, metric->inverse[0], TRANSPOSED, full + c * DIM);
 #endif

@@ -51,24 +51,40 @@ INLINE void sums_and_differences(int points, const real *images, const vec *in, 
     }
 }
 
+/* The values at mirrored points of `count` polynomials, by a table of their even and odd parts. They
+ * all go through one loop, which keeps the code short. */
+INLINE void to_mirrored(int count, int points, int modes, const real *table, const real *images,
+                        const vec *in, vec *restrict values)
+{
+    FOR(k, count) {
+        SCRATCH parts[POINTS];
+        times(points, modes, table, PLAIN, in + k * modes, SET, parts);
+        sums_and_differences(points, images, parts, values + k * points);
+    }
+}
+
+/* The transpose of that. */
+INLINE void from_mirrored(int count, int points, int modes, const real *table, const real *images,
+                          const vec *values, vec *restrict out)
+{
+    FOR(k, count) {
+        SCRATCH parts[POINTS];
+        sums_and_differences(points, images, values + k * points, parts);
+        times(modes, points, table, TRANSPOSED, parts, SET, out + k * modes);
+    }
+}
+
 #if MODAL
-/* These two take all the facets in one loop, which keeps the code short. */
+_Static_assert(FACET_POINTS <= POINTS, "a facet's parts must fit in the room for a cell's");
+
 static __attribute__((noinline)) void to_facet_points(const vec *modes, vec *restrict t)
 {
-    FOR(f, FACETS) {
-        SCRATCH parts[FACET_POINTS];
-        times(FACET_POINTS, MODES, FACET_PARTS[0], PLAIN, modes + f * MODES, SET, parts);
-        sums_and_differences(FACET_POINTS, FACET_IMAGES, parts, t + f * FACET_POINTS);
-    }
+    to_mirrored(FACETS, FACET_POINTS, MODES, FACET_PARTS[0], FACET_IMAGES, modes, t);
 }
 
 static __attribute__((noinline)) void from_facet_points(const vec *t, vec *restrict modes)
 {
-    FOR(f, FACETS) {
-        SCRATCH parts[FACET_POINTS];
-        sums_and_differences(FACET_POINTS, FACET_IMAGES, t + f * FACET_POINTS, parts);
-        times(MODES, FACET_POINTS, FACET_PARTS[0], TRANSPOSED, parts, SET, modes + f * MODES);
-    }
+    from_mirrored(FACETS, FACET_POINTS, MODES, FACET_PARTS[0], FACET_IMAGES, t, modes);
 }
 #else
 INLINE void to_facet_points(const vec *modes, vec *restrict t)
@@ -161,20 +177,12 @@ static void from_points(const vec *values, vec *restrict u)
 #if MODULUS_POINTS > 1 && MIRRORED
 static __attribute__((noinline)) void strain_to_points(const vec *q, vec *restrict values)
 {
-    FOR(s, STRAINS) {
-        SCRATCH parts[POINTS];
-        times(POINTS, DOFS, PARTS[0], PLAIN, q + s * DOFS, SET, parts);
-        sums_and_differences(POINTS, IMAGES, parts, values + s * POINTS);
-    }
+    to_mirrored(STRAINS, POINTS, DOFS, PARTS[0], IMAGES, q, values);
 }
 
 static __attribute__((noinline)) void stress_from_points(const vec *values, vec *restrict z)
 {
-    FOR(s, STRAINS) {
-        SCRATCH parts[POINTS];
-        sums_and_differences(POINTS, IMAGES, values + s * POINTS, parts);
-        times(DOFS, POINTS, PARTS[0], TRANSPOSED, parts, SET, z + s * DOFS);
-    }
+    from_mirrored(STRAINS, POINTS, DOFS, PARTS[0], IMAGES, values, z);
 }
 #elif MODULUS_POINTS > 1
 /* out[s] = TO_POINTS in[s], or its transpose, for the STRAINS components. The table is dense, so a

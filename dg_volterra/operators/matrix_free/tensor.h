@@ -18,7 +18,8 @@ INLINE void mirrored(int rows, int columns, const real *table, int transposed, r
     }
     UNROLLED(j, middle) {
         const int image = columns - 1 - j;
-        const vec even = in[j] + in[image], odd = in[j] - in[image];
+        const vec near = held(in[j]), far = held(in[image]);
+        const vec even = near + far, odd = near - far;
         UNROLLED(i, half) {
             const real left = table[i * down + j * along], right = table[i * down + image * along];
             a[i] += (left + right) / 2 * even;
@@ -70,14 +71,21 @@ INLINE void lift(const vec *t, vec scale, vec *restrict u)
     }
 }
 
+/* The lifted derivative on line l along axis a. */
+INLINE void slopes_of_line(const vec *u, const vec *jumps, int a, size_t l, vec slopes[NODES])
+{
+    vec line[NODES + 2] = {0};
+    if (jumps) line[0] = jumps[START(a, l)], line[NODES + 1] = jumps[END(a, l)];
+    UNROLLED(i, NODES) line[i + 1] = u[NODE(a, l, i)];
+    mirrored(NODES, NODES + 2, SLOPES[0], PLAIN, -1, line, slopes);
+}
+
 INLINE void gradient(const vec *u, const vec *jumps, vec g[restrict DIM][DOFS], struct ahead *ahead)
 {
     LINES(a, l) {
+        vec slopes[NODES];
         fetch(ahead, NODES / 2);
-        vec line[NODES + 2] = {0}, slopes[NODES];
-        if (jumps) line[0] = jumps[START(a, l)], line[NODES + 1] = jumps[END(a, l)];
-        UNROLLED(i, NODES) line[i + 1] = u[NODE(a, l, i)];
-        mirrored(NODES, NODES + 2, SLOPES[0], PLAIN, -1, line, slopes);
+        slopes_of_line(u, jumps, a, l, slopes);
         UNROLLED(i, NODES) g[a][NODE(a, l, i)] = slopes[i];
     }
 }
