@@ -1,75 +1,128 @@
-/* The damping's share of a step on the second difference; `damping.py` has the formula. */
-#include <stdint.h>
-
+/* The damping's share of a step on the second difference; `damping.py` has the formula. Each function
+ * that Python loads is a `cell_work` of native/riders.h. */
+#include "dynamics/blocks.h"
 #include "native/denormals.h"
 
-/* In compressed rows. With no `starts` it is zero, and with no `columns` it is diagonal. */
-struct matrix {
-    const int64_t *starts;
-    const int32_t *columns;
-    const real *entries;
+struct damping {
+    struct layout layout;
+    const int64_t *index; /* The damped unknowns' places in a field. */
+    int64_t size;
+    real *scratch;        /* Four rows, each with room for a batch. */
+    int64_t room;
+    /* All but the first act in a PML's batches alone, and may be NULL. */
+    const real *on_change, *on_mean, *on_integral, *on_boundary;
+    int64_t has_impedance; /* Whether the rule sets that apart. */
+    wide theta, beta;
+
+    /* What changes from call to call: the state's arrays, and the fields. */
+    real *integral, *earlier, *previous, *lagged;
+    const real *u, *difference;
+    real *new, *other;
+    int64_t advance;
 };
 
-static inline real row_times(const struct matrix *m, int64_t i, const real *x)
+#define ROOM(row) (s->scratch + (row) * s->room)
+#define DAMPED_BATCHES(batch) \
+    for (const struct batch *batch = s->layout.batches + first; batch < s->layout.batches + last; batch++) \
+        if (batch->rows)
+
+/* Do something for each row of a batch, by vectors as far as they reach. AT gives an array's values there. */
+#define AT(array) (*(values *)((array) + i))
+#define EACH_ROW(...)                                                        \
+    do {                                                                     \
+        const int64_t rows = batch->rows;                                    \
+        int64_t i = 0;                                                       \
+        for (; i + LANES <= rows; i += LANES) { typedef vec values; __VA_ARGS__; } \
+        for (; i < rows; i++) { typedef real values; __VA_ARGS__; }          \
+    } while (0)
+
+/* A field's values at a batch's damped unknowns: in place if they are contiguous, or else in `room`. */
+INLINE const real *damped_part(const struct damping *s, const struct batch *batch, const real *field, real *room)
 {
-    if (!m->columns) return m->entries[i] * x[i];
-    const int64_t end = m->starts[i + 1];
-    int64_t j = m->starts[i];
-    real a = 0, b = 0, c = 0, d = 0; /* One sum alone would wait for each of its own additions. */
-    for (; j + 4 <= end; j += 4) {
-        a += m->entries[j] * x[m->columns[j]];
-        b += m->entries[j + 1] * x[m->columns[j + 1]];
-        c += m->entries[j + 2] * x[m->columns[j + 2]];
-        d += m->entries[j + 3] * x[m->columns[j + 3]];
-    }
-    for (; j < end; j++) a += m->entries[j] * x[m->columns[j]];
-    return (a + b) + (c + d);
+    const int64_t *index = s->index + batch->first_row;
+    if (batch->is_whole) return field + index[0];
+    for (int64_t i = 0; i < batch->rows; i++) room[i] = field[index[i]];
+    return room;
 }
 
-struct damping {
-    int64_t size;
-    const int64_t *index; /* The damped unknowns' places in a field. */
-    real *scratch;
-    struct matrix on_change, on_mean, on_integral, on_boundary;
-    wide theta, beta; /* The rule's. */
-};
+INLINE void subtract(const struct damping *s, const struct batch *batch, const real *loss, real *field)
+{
+    const int64_t *index = s->index + batch->first_row;
+    real *part = field + index[0];
+    if (batch->is_whole) EACH_ROW(AT(part) -= AT(loss));
+    else for (int64_t i = 0; i < batch->rows; i++) field[index[i]] -= loss[i];
+}
 
 /* From U and its last three differences, find `previous` and `lagged`. With `advance`, they are a new
  * step's, and the integral grows. */
-void prepare(const struct damping *s, const real *u, const real *d, int64_t advance, const real *earlier,
-             real *integral, real *previous, real *lagged)
+static void prepare_batch(const struct damping *s, const struct batch *batch)
 {
-    WITHOUT_DENORMALS;
     const real theta = s->theta, beta = s->beta, r = (1 - theta) / theta;
-    real *mean = s->scratch;
-    for (int64_t i = 0; i < s->size; i++) {
-        const int64_t at = s->index[i];
-        previous[i] = u[at] - r * d[at];
-        mean[i] = u[at] - (1 - theta) * d[at];
-        if (advance && s->on_integral.starts) integral[i] += mean[i];
+    const real *u = damped_part(s, batch, s->u, ROOM(0)), *d = damped_part(s, batch, s->difference, ROOM(1));
+    real *previous = s->previous + batch->first_row, *lagged = s->lagged + batch->first_row;
+    real *x = ROOM(2);
+    EACH_ROW(AT(previous) = AT(u) - r * AT(d));
+
+    if (batch->in_pml) {
+        EACH_ROW(AT(x) = AT(u) - (1 - theta) * AT(d), AT(lagged) = (values){0});
+        if (s->on_mean) add_product(&s->layout, batch, s->on_mean, x, lagged, ROOM(3));
+        if (s->on_integral) {
+            real *integral = s->integral + batch->first_row;
+            if (s->advance) EACH_ROW(AT(integral) += AT(x));
+            add_product(&s->layout, batch, s->on_integral, integral, lagged, ROOM(3));
+        }
     }
-    if (s->on_mean.starts) for (int64_t i = 0; i < s->size; i++) {
-        lagged[i] = row_times(&s->on_mean, i, mean);
-        if (s->on_integral.starts) lagged[i] += row_times(&s->on_integral, i, integral);
+
+    if (batch->absorbs && s->has_impedance) {
+        const real of_last = (1 - r) / 2 - beta;
+        const real *earlier = s->earlier + batch->first_row, *earliest = earlier + s->size;
+        EACH_ROW(AT(x) = of_last * AT(d) + beta * (2 * AT(earlier) - AT(earliest)));
+        /* Outside a PML the impedance is twice the mass correction, which saves a product. */
+        if (batch->in_pml) add_product(&s->layout, batch, s->on_boundary, x, lagged, ROOM(3));
+        else EACH_ROW(AT(previous) -= 2 * AT(x));
     }
-    if (!s->on_boundary.starts) return;
-    const real of_last = (1 - r) / 2 - beta, *earliest = earlier + s->size;
-    real *rest = s->scratch;
-    for (int64_t i = 0; i < s->size; i++)
-        rest[i] = of_last * d[s->index[i]] + beta * (2 * earlier[i] - earliest[i]);
-    for (int64_t i = 0; i < s->size; i++)
-        lagged[i] = (s->on_mean.starts ? lagged[i] : 0) + row_times(&s->on_boundary, i, rest);
 }
 
-/* Damp a new U that was found without the terms, and change `other`, if given, by as much. */
-void damp(const struct damping *s, const real *previous, const real *lagged, real *u, real *other)
+/* Damp a `new` U that was found without the terms, and change `other`, if given, by as much. */
+static void damp_batch(const struct damping *s, const struct batch *batch)
+{
+    const real *new = damped_part(s, batch, s->new, ROOM(0));
+    const real *previous = s->previous + batch->first_row, *lagged = s->lagged + batch->first_row;
+    real *change = ROOM(0), *loss = ROOM(1);
+    if (batch->in_pml) EACH_ROW(AT(change) = AT(new) - AT(previous), AT(loss) = AT(lagged));
+    else EACH_ROW(AT(change) = AT(new) - AT(previous), AT(loss) = (values){0});
+    add_product(&s->layout, batch, s->on_change, change, loss, ROOM(3));
+    subtract(s, batch, loss, s->new);
+    if (s->other) subtract(s, batch, loss, s->other);
+}
+
+/* The `difference` becomes the first of the `earlier` ones. */
+void keep(const struct damping *s, int64_t first, int64_t last)
+{
+    DAMPED_BATCHES(batch) if (batch->absorbs) {
+        const real *d = damped_part(s, batch, s->difference, ROOM(0));
+        real *earlier = s->earlier + batch->first_row, *earliest = earlier + s->size;
+        EACH_ROW(AT(earliest) = AT(earlier), AT(earlier) = AT(d));
+    }
+}
+
+void prepare(const struct damping *s, int64_t first, int64_t last)
 {
     WITHOUT_DENORMALS;
-    real *change = s->scratch;
-    for (int64_t i = 0; i < s->size; i++) change[i] = u[s->index[i]] - previous[i];
-    for (int64_t i = 0; i < s->size; i++) {
-        const real loss = row_times(&s->on_change, i, change) + lagged[i];
-        u[s->index[i]] -= loss;
-        if (other) other[s->index[i]] -= loss;
+    DAMPED_BATCHES(batch) prepare_batch(s, batch);
+}
+
+void damp(const struct damping *s, int64_t first, int64_t last)
+{
+    WITHOUT_DENORMALS;
+    DAMPED_BATCHES(batch) damp_batch(s, batch);
+}
+
+void prepare_and_damp(const struct damping *s, int64_t first, int64_t last)
+{
+    WITHOUT_DENORMALS;
+    DAMPED_BATCHES(batch) {
+        prepare_batch(s, batch);
+        damp_batch(s, batch);
     }
 }

@@ -9,7 +9,6 @@ class for each kind. Where nothing damps, their methods do nothing. They are der
 
 from __future__ import annotations
 
-import ctypes
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -17,27 +16,39 @@ from typing import Self
 
 import numpy as np
 
-from ..base.arrays import Array, Precision
-from ..base.lazy import sparse as sp
+from ..base.arrays import Array, Precision, aligned_zeros
 from ..base.parallel import together
 from ..base.record import Record
 from ..base.sparse import block_inverse
 from ..medium.damping import DampingMatrices
+from ..native.riders import Rider
 from ..native.structs import INTEGER, POINTER, SCALAR, address, declare, function, load
-from ..space.space import Space
+from ..space.discretisation import Discretisation
+from .blocks import BATCH, BLOCK, LAYOUT, Blocks
 
-MATRIX = declare("matrix", starts=POINTER, columns=POINTER, entries=POINTER)
 DAMPING = declare(
     "damping",
-    size=INTEGER,
+    layout=LAYOUT,
     index=POINTER,
+    size=INTEGER,
     scratch=POINTER,
-    on_change=MATRIX,
-    on_mean=MATRIX,
-    on_integral=MATRIX,
-    on_boundary=MATRIX,
+    room=INTEGER,
+    on_change=POINTER,
+    on_mean=POINTER,
+    on_integral=POINTER,
+    on_boundary=POINTER,
+    has_impedance=INTEGER,
     theta=SCALAR,
     beta=SCALAR,
+    integral=POINTER,
+    earlier=POINTER,
+    previous=POINTER,
+    lagged=POINTER,
+    u=POINTER,
+    difference=POINTER,
+    new=POINTER,
+    other=POINTER,
+    advance=INTEGER,
 )
 
 
@@ -47,9 +58,11 @@ class DampingState(Record):
 
     Attributes:
         integral: ∫u up to now, divided by the step. It stays zero unless there is a C3.
-        earlier: Dⁿ⁻¹ and Dⁿ⁻², as rows. They are empty unless the matrices have an `impedance`.
-        previous: P, which is Uⁿ⁻¹ with the centred rule. It and `lagged` follow from the rest.
-        lagged: The part of the correction to Uⁿ⁺¹ that does not depend on Uⁿ⁺¹.
+        earlier: Dⁿ⁻¹ and Dⁿ⁻² in the cells that absorb, as rows. They are empty unless the matrices
+            have an `impedance`.
+        previous: P, which is Uⁿ⁻¹ with the centred rule. Outside a PML it takes in the impedance's
+            term too. It and `lagged` follow from the rest.
+        lagged: In a PML, the part of the correction to Uⁿ⁺¹ that does not depend on Uⁿ⁺¹.
     """
 
     integral: Array
@@ -61,7 +74,7 @@ class DampingState(Record):
     def at_rest(cls, matrices: DampingMatrices, dtype: Precision) -> Self:
         """The arrays for these matrices, all zero."""
         size = len(matrices.index)
-        integral, previous, lagged = np.zeros((3, size), dtype)
+        integral, previous, lagged = (aligned_zeros(size, dtype=dtype) for _ in range(3))
         earlier = np.zeros((2, 0 if matrices.impedance is None else size), dtype)
         return cls(integral, earlier, previous, lagged)
 
@@ -108,78 +121,124 @@ class CentralDamping:
 
     with the rule's θ and β, r = (1 − θ)/θ, P = Uⁿ − r Dⁿ and mean = Uⁿ − (1 − θ) Dⁿ.
 
+    A step's sweeps take this along as a `Rider`, which holds until the next call of any method.
+
     Attributes:
         index: The places in a field of the damped unknowns.
     """
 
-    def __init__(self, matrices: DampingMatrices, space: Space) -> None:
+    def __init__(self, matrices: DampingMatrices, disc: Discretisation) -> None:
+        space = disc.space
         self.index = matrices.index
         self._address = partial(address, dtype=space.dtype)
         if not matrices.terms:
             return
         with together(space.comm):
-            library = load(Path(__file__).with_suffix(".c"), [DAMPING], space.dtype)
-        struct = ctypes.POINTER(DAMPING)
-        self._prepare = function(
-            library, "prepare", struct, *[POINTER] * 2, INTEGER, *[POINTER] * 4
-        )
-        self._damp = function(library, "damp", struct, *[POINTER] * 4)
+            source = Path(__file__).with_suffix(".c")
+            library = load(source, [DAMPING, BATCH, BLOCK], space.dtype, LANES=space.lanes)
+        if not len(self.index):
+            return
 
-        inverse = block_inverse((matrices.mass + matrices.mass_correction).tocsr())
-        self._on_change = (inverse @ matrices.mass_correction).tocsr()
-        self._scratch = np.zeros(len(self.index), space.dtype)
-        self._kept_alive: list[Array | None] = []
+        blocks = Blocks(disc, matrices)
+        self._tables = blocks.tables
+        self._matrices = _solved_matrices(matrices, blocks)
+        room = space.lanes * (1 + blocks.batches["rows"].max() // space.lanes)
+        self._scratch = aligned_zeros(4, room, dtype=space.dtype)
         self._struct = DAMPING(
-            size=len(self.index),
+            layout=blocks.struct,
             index=address(self.index, np.int64),
-            scratch=address(self._scratch, space.dtype),
-            on_change=self._matrix_struct(self._on_change),
+            size=len(self.index),
+            scratch=self._address(self._scratch),
+            room=room,
+            has_impedance=matrices.impedance is not None,
             theta=matrices.rule.theta,
             beta=matrices.rule.beta,
+            **{member: self._address(matrix) for member, matrix in self._matrices.items()},
         )
-        higher = matrices.terms[1:]
-        if len(higher) == 2:
-            higher[0] = higher[0] + (2 * matrices.rule.theta - 1) * higher[1]
-        for member, term in zip(("on_mean", "on_integral"), higher, strict=False):
-            setattr(self._struct, member, self._matrix_struct((inverse @ term).tocsr()))
-        if matrices.impedance is not None:
-            self._struct.on_boundary = self._matrix_struct((inverse @ matrices.impedance).tocsr())
 
-    def _matrix_struct(self, matrix: sp.csr_array) -> ctypes.Structure:
-        starts = matrix.indptr.astype(np.int64)
-        columns: Array | None = matrix.indices.astype(np.int32)
-        entries = matrix.data
-        if np.count_nonzero(matrix.diagonal()) == np.count_nonzero(entries):
-            columns, entries = None, matrix.diagonal()
-        entries = entries.astype(self._scratch.dtype, copy=False)
-        self._kept_alive += [starts, columns, entries]
-        return MATRIX(
-            starts=address(starts, np.int64),
-            columns=address(columns, np.int32),
-            entries=self._address(entries),
+        keep, prepare, damp, prepare_and_damp = (
+            function(library, name, POINTER, INTEGER, INTEGER)
+            for name in ("keep", "prepare", "damp", "prepare_and_damp")
         )
+        rider = partial(Rider, data=self._struct, batches=len(blocks.batches))
+        self._preparing = rider(None, prepare)
+        self._predicting = rider(None, prepare_and_damp)
+        self._correcting = rider(None if matrices.impedance is None else keep, damp)
+
+    def predicting(
+        self, state: DampingState, u: Array, difference: Array, predicted: Array
+    ) -> Rider | None:
+        """For the updates that end a step: after them, `prepare` the next and `damp` its U*."""
+        if not len(self.index):
+            return None
+        self._point_at(state, u, difference, new=predicted, advance=True)
+        return self._predicting
+
+    def correcting(self, state: DampingState, u: Array, difference: Array) -> Rider | None:
+        """For the updates that give Uⁿ⁺¹ and Dⁿ⁺¹: `keep` before them, and `damp` both after."""
+        if not len(self.index):
+            return None
+        self._point_at(state, difference=difference, new=u, other=difference)
+        return self._correcting
 
     def keep(self, state: DampingState, difference: Array, is_first: bool = False) -> None:
         """Take in Dⁿ, before the step replaces it. The first stands for the one before it too."""
         if state.earlier.size:
-            newest = difference[self.index]
-            state.earlier[1] = newest if is_first else state.earlier[0]
-            state.earlier[0] = newest
+            self._point_at(state, difference=difference)
+            self._correcting.before()
+            if is_first:
+                state.earlier[1] = state.earlier[0]
 
     def prepare(self, state: DampingState, u: Array, difference: Array, advance: bool) -> None:
         """Take in Uⁿ and Uⁿ − Uⁿ⁻¹. With `advance`, also add their mean to the integral."""
         if len(self.index):
-            fields = map(self._address, (u, difference))
-            own = map(self._address, (state.earlier, state.integral, state.previous, state.lagged))
-            self._prepare(self._struct, *fields, advance, *own)
+            self._point_at(state, u, difference, advance=advance)
+            self._preparing.after()
 
     def damp(self, state: DampingState, new: Array, other: Array | None = None) -> None:
         """Damp a Uⁿ⁺¹ that was found without the terms, and change another field by as much."""
         if len(self.index):
-            inputs = self._address(state.previous), self._address(state.lagged)
-            self._damp(self._struct, *inputs, self._address(new), self._address(other))
+            self._point_at(state, new=new, other=other)
+            self._correcting.after()
 
     def apply_damped_inverse(self, field: Array) -> None:
         """Multiply a field by N⁻¹ M, which turns a product with M⁻¹ into one with N⁻¹."""
-        if len(self.index):
-            field[self.index] -= self._on_change @ field[self.index]
+        zeros = np.zeros(len(self.index), field.dtype)
+        self.damp(DampingState(zeros, zeros, previous=zeros, lagged=zeros), field)
+
+    def _point_at(
+        self,
+        state: DampingState,
+        u: Array | None = None,
+        difference: Array | None = None,
+        new: Array | None = None,
+        other: Array | None = None,
+        advance: bool = False,
+    ) -> None:
+        struct, start_of = self._struct, self._address
+        struct.integral = start_of(state.integral)
+        struct.earlier = start_of(state.earlier)
+        struct.previous = start_of(state.previous)
+        struct.lagged = start_of(state.lagged)
+        struct.u = start_of(u)
+        struct.difference = start_of(difference)
+        struct.new = start_of(new)
+        struct.other = start_of(other)
+        struct.advance = advance
+
+
+def _solved_matrices(matrices: DampingMatrices, blocks: Blocks) -> dict[str, Array]:
+    """N⁻¹ times each matrix of the formula, packed, by its member of `struct damping`."""
+    higher = matrices.terms[1:]
+    if len(higher) == 2:
+        higher[0] = higher[0] + (2 * matrices.rule.theta - 1) * higher[1]
+    of_pml = dict(zip(("on_mean", "on_integral"), higher, strict=False))
+    if matrices.impedance is not None and blocks.batches["in_pml"].any():
+        of_pml["on_boundary"] = matrices.impedance
+
+    correction = blocks.without_rounding(matrices.mass_correction)
+    inverse = block_inverse(blocks.without_rounding(matrices.mass) + correction)
+    solved = {"on_change": blocks.packed(inverse @ correction)}
+    for member, matrix in of_pml.items():
+        solved[member] = blocks.packed(inverse @ blocks.without_rounding(matrix), in_pml_only=True)
+    return solved

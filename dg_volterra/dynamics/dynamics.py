@@ -13,7 +13,8 @@ The operator always runs the stages that remember nothing. Stretching and memory
 its compiled sweep where they can be, so that Q never leaves the registers. Elsewhere they run
 around the operator: each is linear in the step's Q, so it splits into a lagged stress, which is
 known beforehand, and an instantaneous modulus, which adds to A. A solid's stretching acts on Z too,
-and is always fused.
+and is always fused. The damping follows a step's updates, and an explicit stepper hands it to the
+sweep as a `Rider`.
 """
 
 import copy
@@ -31,6 +32,7 @@ from ..medium.memory import MemoryOptions, MemoryRule, make_memory
 from ..medium.memory.recursion import RecursionState, RecursiveHistory
 from ..medium.pml.solid import SolidStretching
 from ..medium.pml.stretching import Stretching
+from ..native.riders import Rider
 from ..native.updates import Update
 from ..operators.matrix_free import MatrixFree
 from ..operators.operator import Known, Operator
@@ -77,8 +79,7 @@ class Dynamics:
         memory: The histories of the memory integral.
         damping: The damping's matrices.
         remembers: Whether there is a stretching or a memory.
-        fused: The names of the stages that run in one compiled sweep.
-        unfused: Those of the problem's other stages.
+        damping_rides: Set by a stepper that gives all its damping to `accelerate`.
         tap: If a recorder has set one, it goes with each `accelerate` that commits.
         filter: If local steps have set one, it gets each acceleration with its updates.
         tape: If a gradient has set one, it gives each of a step's products a field, which receives
@@ -111,7 +112,7 @@ class Dynamics:
         self.remembers = bool(self.memory) or self.stretching is not None
 
         self._fused_operator = self._fuse()
-        self.fused, self.unfused = self._sort_stages()
+        self.damping_rides = False
         self._instantaneous: tuple[int, Operator] | None = None
         self.tap: Tap | None = None
         self.filter: Callable[[Array, Sequence[Update]], None] | None = None
@@ -155,6 +156,16 @@ class Dynamics:
             )
         return None
 
+    @property
+    def fused(self) -> tuple[str, ...]:
+        """The names of the stages that run in one compiled sweep."""
+        return self._sort_stages()[0]
+
+    @property
+    def unfused(self) -> tuple[str, ...]:
+        """Those of the problem's other stages."""
+        return self._sort_stages()[1]
+
     def _sort_stages(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         optional = {
             "stretching": self.stretching is not None,
@@ -167,6 +178,8 @@ class Dynamics:
         apart = {"damping"} if self._fused_operator is not None else set(optional)
         if isinstance(self.stretching, SolidStretching):
             apart.discard("stretching")
+        if self.damping_rides and self.filter is None:
+            apart.discard("damping")
         return (
             tuple(stage for stage in present if stage not in apart),
             tuple(stage for stage in present if stage in apart),
@@ -254,6 +267,7 @@ class Dynamics:
         updates: Sequence[Update] = (),
         *,
         commit_to: State | None = None,
+        rider: Rider | None = None,
     ) -> None:
         """Fill `out` with a = k² M⁻¹ (F − K(u)), without the damping. `out` may be u.
 
@@ -264,15 +278,27 @@ class Dynamics:
             updates: What to carry out next, in the same sweep. They may read `out` and change u.
             commit_to: The state whose internal variables take in u's Q. Commit once in a step,
                 with its last use of `right`.
+            rider: The damping that goes with the updates. It must follow any `filter`, and so is
+                done in the sweep only if there is none.
         """
         commit = commit_to is not None
         q = right.strain if commit else None
         known = right.known._replace(tap=self.tap) if commit and self.tap else right.known
         if self.tape is not None:
             known = known._replace(material_strain=next(self.tape))
-        right.operator.accelerate(u, known, out, self.dt**2, q=q, updates=updates, commit=commit)
-        if self.filter is not None:
-            self.filter(out, updates)
+        operator, scale = right.operator, self.dt**2
+        if self.filter is None and isinstance(operator, MatrixFree):
+            operator.accelerate(
+                u, known, out, scale, q=q, updates=updates, commit=commit, rider=rider
+            )
+        else:
+            if rider is not None:
+                rider.before()
+            operator.accelerate(u, known, out, scale, q=q, updates=updates, commit=commit)
+            if self.filter is not None:
+                self.filter(out, updates)
+            if rider is not None:
+                rider.after()
         if commit_to is not None:
             if q is not None:
                 self._commit_strain(commit_to, q)

@@ -129,7 +129,6 @@ class FourthOrder(SecondDifference):
             self._first_step(state, load)
             return
         right = self.dynamics.right_side(state, load.at((state.step + 1) * self.dt))
-        self.damping.keep(state.internal.damping, state.difference)
         self.correct(state, right)
         self._predict(state, right)
 
@@ -150,8 +149,10 @@ class FourthOrder(SecondDifference):
     def _predict(self, state: SecondDifferenceState, right: RightSide, *more: Update) -> None:
         """With U at Uⁿ⁺¹: find aⁿ⁺¹, commit Qⁿ⁺¹, and find the next step's U*."""
         a, a_before, a_next = state.accelerations  # aⁿ⁺¹ takes over the oldest one's array.
-        predict = Update(state.predicted, (1, state.u), (1, state.difference), (1, a_next))
-        self.dynamics.accelerate(right, state.u, a_next, [predict, *more], commit_to=state)
+        u, d, u_star = state.u, state.difference, state.predicted
+        updates = [Update(u_star, (1, u), (1, d), (1, a_next)), *more]
+        damping = self.damping.predicting(state.internal.damping, u, d, u_star)
+        self.dynamics.accelerate(right, u, a_next, updates, commit_to=state, rider=damping)
         state.accelerations = [a_next, a, a_before]
         self.end_step(state)
 
@@ -224,5 +225,5 @@ class Numerov(FourthOrder):
             Update(d, (1, d), (1 / 12, a_star), (10 / 12, a), (1 / 12, a_before)),
             Update(u, (1, u), (1, d)),
         ]
-        self.dynamics.accelerate(right, u_star, a_star, numerov)
-        self.damping.damp(state.internal.damping, u, d)
+        damping = self.damping.correcting(state.internal.damping, u, d)
+        self.dynamics.accelerate(right, u_star, a_star, numerov, rider=damping)

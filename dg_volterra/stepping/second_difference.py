@@ -36,13 +36,14 @@ class SecondDifferenceState(State):
 
 
 class SecondDifference(Stepper[SecondDifferenceState]):
-    """The end of a step, and the velocity, which are where the damping needs care."""
+    """The damping, and the velocity, in which that needs care."""
 
     TAKES_DAMPING = True
 
     def __init__(self, method: Method, dynamics: Dynamics, system: System | None) -> None:
         super().__init__(method, dynamics, system)
-        self.damping = CentralDamping(dynamics.damping, dynamics.disc.space)
+        self.damping = CentralDamping(dynamics.damping, dynamics.disc)
+        dynamics.damping_rides = system is None
 
     def new_state(
         self, u: Array, difference: Array, accelerations: list[Array]
@@ -58,10 +59,8 @@ class SecondDifference(Stepper[SecondDifferenceState]):
         )
 
     def end_step(self, state: SecondDifferenceState) -> None:
-        """Count the step, and damp the next one's U*."""
+        """Count the step."""
         state.step += 1
-        self.damping.prepare(state.internal.damping, state.u, state.difference, advance=True)
-        self.damping.damp(state.internal.damping, state.predicted)
 
     @override
     def resume(self, state: SecondDifferenceState) -> None:

@@ -39,7 +39,8 @@ class Verlet(SecondDifference):
             Update(d, (1, new_u), (-1, old_u)),
             Update(predicted, (1, new_u), (1, d), (1, a)),
         ]
-        self.dynamics.accelerate(right, new_u, a, updates, commit_to=state)
+        damping = self.damping.predicting(state.internal.damping, new_u, d, predicted)
+        self.dynamics.accelerate(right, new_u, a, updates, commit_to=state, rider=damping)
         state.u, state.predicted = new_u, predicted
         self.end_step(state)
 

@@ -62,11 +62,12 @@ def test_exponentials_are_fused(kind, method, caplog):
 
 @pytest.mark.parametrize("method", METHODS, ids=name_of)
 @pytest.mark.parametrize("B", [None, PRONY], ids=["lossless", "prony"])
-def test_a_pml_is_fused_but_for_its_damping(B, method):
+def test_a_pml_is_fused_and_in_an_explicit_step_its_damping_too(B, method):
     found = stats(dgv.Problem(box("quadrilateral", 4), B=B, bcs=[dgv.PML(0.25)]), method)
     memory = () if B is None else ("memory",)
-    assert found["fused"] == ("gradient", "stretching", "strain", *memory, *ALWAYS[2:])
-    assert found["unfused"] == ("damping",)
+    stages = "gradient", "stretching", "strain", *memory, "modulus", "divergence", "damping", "load"
+    assert found["unfused"] == (("damping",) if method.is_implicit else ())
+    assert found["fused"] == tuple(stage for stage in stages if stage not in found["unfused"])
 
 
 @pytest.mark.parametrize("method", METHODS, ids=name_of)

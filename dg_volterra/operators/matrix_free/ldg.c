@@ -3,12 +3,13 @@
  *     Q = M_W^-1 G u,    Z = modulus Q + known stress,     out = G^T Z + J u + mass_factor M inertia - force.
  *
  * For an explicit step it goes on, in the same sweep, to out = -acceleration_scale M^-1 out and to
- * the step's own updates. On its way to Z, Q may pass through stretching and memory variables.
+ * the step's own updates and damping. On its way to Z, Q may pass through stretching and memory variables.
  *
  * Cells see their neighbours only through values on the facets, so the work takes three passes,
  * each over a range of batches. A pass needs the one before to be done on the neighbours. The
  * stages of the right side, which `dynamics/dynamics.py` lists, are marked where they happen.
  */
+#include "native/riders.h"
 #include "native/updates.h"
 #include "operators/matrix_free/boxes.h"
 #include "operators/matrix_free/response.h"
@@ -38,6 +39,7 @@ struct fields {
     vec *material_strain;         /* The strain that the material sees: Q, after any stretching. */
     int64_t commit;               /* Whether those variables take in Q. */
     const struct update *updates; /* Given for an explicit step only. */
+    struct rider rider;           /* Likewise: what goes with those. */
     const struct probe *taps;     /* Likewise: for each batch, what receivers read of its Q. */
     wide *tapped;               /* The values to which those readings add. */
     wide mass_factor, acceleration_scale;
@@ -254,5 +256,11 @@ PASS(add_fluxes)
         }
     }
     fields->finished = U(last, 0);
-    if (fields->updates) update_range(fields->updates, LANES * U(first, 0), LANES * U(last, 0));
+    if (!fields->updates) return;
+
+    /* The step's updates, with the damping. */
+    const struct rider *rider = &fields->rider;
+    if (rider->before) rider->before(rider->data, group->first_batch + first, group->first_batch + last);
+    update_range(fields->updates, LANES * U(first, 0), LANES * U(last, 0));
+    if (rider->after) rider->after(rider->data, group->first_batch + first, group->first_batch + last);
 }

@@ -15,6 +15,7 @@ from ...medium.medium import Medium
 from ...medium.memory.relax import Relaxation
 from ...medium.pml.solid import SolidStretching
 from ...medium.pml.stretching import Stretching
+from ...native.riders import RIDER, Rider
 from ...native.structs import address, table_address, table_of
 from ...native.updates import Update, encoded
 from ..operator import NOTHING, Known
@@ -22,6 +23,8 @@ from .geometry import flux_struct, metric_struct, pack_flux
 from .layout import Layout
 from .mortars import mortars_are_flat
 from .routine import FIELDS, GROUP, PASSES, TASK, passes, task_runner
+
+_NO_RIDER = RIDER()
 
 
 def why_unsupported(medium: Medium) -> str | None:
@@ -110,12 +113,14 @@ class MatrixFree:
         q: Array | None = None,
         updates: Sequence[Update] = (),
         commit: bool = False,
+        rider: Rider | None = None,
     ) -> None:
-        """As `Operator.accelerate`, in one sweep."""
+        """As `Operator.accelerate`, in one sweep, which does a rider's work too."""
         fields = self._fields
         fields.inertia = None
         fields.acceleration_scale = scale
         fields.updates = encoded(updates, self._dtype)
+        fields.rider = _NO_RIDER if rider is None else rider.struct
         self._sweep(u, known, out, q, commit)
 
     def tables(self, i: int) -> dict[str, Array]:

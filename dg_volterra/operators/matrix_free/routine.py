@@ -12,6 +12,7 @@ from ...medium.medium import Medium
 from ...medium.memory.relax import RELAXATION
 from ...medium.pml.stretching import STRETCHING
 from ...mesh.reference import Reference, cleaned, reference
+from ...native.riders import RIDER
 from ...native.structs import INTEGER, POINTER, SCALAR, declare, function, load
 from ...native.updates import UPDATE
 from ...shot.probe import PROBE
@@ -48,6 +49,7 @@ FIELDS = declare(
     material_strain=POINTER,
     commit=INTEGER,
     updates=ctypes.c_char_p,
+    rider=RIDER,
     taps=POINTER,
     tapped=POINTER,
     mass_factor=SCALAR,

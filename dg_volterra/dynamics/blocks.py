@@ -1,0 +1,157 @@
+"""The damping's matrices, laid out batch by batch for `blocks.h`. A batch has one of two layouts.
+
+**By lanes**, if all its cells lie in a PML and none absorbs. Then every component has the same
+matrix, which is diagonal or full, and a vector holds one entry of each cell's.
+
+**By blocks**, otherwise. An absorbing facet couples only some of a cell's unknowns: on a cube those
+on a line along the normal, and across components only if the facet is oblique. Each set that is
+coupled is a full block, and a vector holds several of its rows.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..base.arrays import Array, aligned_zeros, join
+from ..base.lazy import sparse as sp
+from ..medium.damping import DampingMatrices
+from ..native.structs import INTEGER, POINTER, address, declare, table_address, table_of
+from ..space.discretisation import Discretisation
+
+BLOCK = declare("block", size=INTEGER, first_member=INTEGER)
+BATCH = declare(
+    "batch",
+    first_row=INTEGER,
+    rows=INTEGER,
+    is_whole=INTEGER,
+    in_pml=INTEGER,
+    absorbs=INTEGER,
+    first_entry=INTEGER,
+    dofs=INTEGER,
+    columns=INTEGER,
+    first_block=INTEGER,
+    blocks=INTEGER,
+)
+LAYOUT = declare("layout", batches=POINTER, blocks=POINTER, members=POINTER)
+
+_ROUNDING = 1e-14
+"""An entry couples nothing if it is below this share of the diagonal's in its row and column."""
+
+
+class Blocks:
+    """Where each entry of the damping's matrices lies.
+
+    Attributes:
+        batches: Each batch's `struct batch`, through all the groups.
+        struct: The `struct layout`.
+        tables: The arrays at which that points. It needs no more of this object.
+    """
+
+    def __init__(self, disc: Discretisation, matrices: DampingMatrices) -> None:
+        self._lanes, self._dtype = disc.space.lanes, disc.space.dtype
+        self.batches = batches = _batches(disc, matrices.index)
+        self._batch_of = np.repeat(np.arange(len(batches)), batches["rows"])
+        self._label_of = _coupled_sets(matrices)
+
+        # Entry (i, j) lies at the sum of these two's values at i and at j.
+        self._of_row, self._of_column = np.zeros((2, len(matrices.index)), np.int64)
+        self._lay_out_blocks(start=self._lay_out_lanes())
+        self.tables = batches, self._blocks, self._members
+        self.struct = LAYOUT(
+            batches=table_address(batches, BATCH),
+            blocks=table_address(self._blocks, BLOCK),
+            members=address(self._members, np.int32),
+        )
+
+    def without_rounding(self, matrix: sp.csr_array) -> sp.csr_array:
+        """One of the damping's matrices, less the entries that couple nothing."""
+        entries = matrix.tocoo()
+        kept = self._label_of[entries.row] == self._label_of[entries.col]
+        places = entries.row[kept], entries.col[kept]
+        return sp.csr_array((entries.data[kept], places), shape=matrix.shape)
+
+    def packed(self, matrix: sp.csr_array, in_pml_only: bool = False) -> Array:
+        """A matrix that is made of such ones, in this layout. A PML's batches come first in it."""
+        batches = self.batches
+        if in_pml_only:
+            matrix = matrix[: batches["rows"][batches["in_pml"] > 0].sum()]
+        entries = matrix.tocoo()
+        size = self._ends[self._batch_of[: matrix.shape[0]]].max(initial=0)
+        packed = aligned_zeros(size, dtype=self._dtype)
+        packed[self._of_row[entries.row] + self._of_column[entries.col]] = entries.data
+        return packed
+
+    def _lay_out_lanes(self) -> int:
+        """The batches that go by lanes. Returns where their entries end."""
+        batches, lanes = self.batches, self._lanes
+        sizes = batches["columns"] * batches["dofs"] * lanes
+        self._ends = np.cumsum(sizes)
+        batches["first_entry"] = self._ends - sizes
+
+        rows = np.flatnonzero(batches["columns"][self._batch_of])
+        batch = self._batch_of[rows]
+        height = batches["dofs"][batch] * lanes
+        in_component = (rows - batches["first_row"][batch]) % height
+        self._of_row[rows] = batches["first_entry"][batch] + in_component
+        self._of_column[rows] = in_component // lanes % batches["columns"][batch] * height
+        return int(sizes.sum())
+
+    def _lay_out_blocks(self, start: int) -> None:
+        """The other batches, whose entries follow from `start` on."""
+        batches, lanes = self.batches, self._lanes
+        by_blocks = batches["columns"] == 0
+        rows = np.flatnonzero(by_blocks[self._batch_of])
+        # The blocks go in the order of their first rows, and so batch after batch.
+        _, leaders, label = np.unique(self._label_of[rows], return_index=True, return_inverse=True)
+        _, block, sizes = np.unique(leaders[label], return_inverse=True, return_counts=True)
+        order = np.argsort(block, kind="stable")
+        rows, block = rows[order], block[order]
+
+        self._blocks = table_of(BLOCK, len(sizes))
+        self._blocks["size"] = sizes
+        self._blocks["first_member"] = first_member = np.cumsum(sizes) - sizes
+        self._members = (rows - batches["first_row"][self._batch_of[rows]]).astype(np.int32)
+
+        heights = -(-sizes // lanes) * lanes
+        bounds = start + np.concatenate([[0], np.cumsum(sizes * heights)])
+        in_block = np.arange(len(rows)) - first_member[block]
+        self._of_row[rows] = bounds[block] + in_block
+        self._of_column[rows] = in_block * heights[block]
+
+        batches["blocks"] = np.bincount(self._batch_of[rows[first_member]], minlength=len(batches))
+        last_block = np.cumsum(batches["blocks"])
+        batches["first_block"] = last_block - batches["blocks"]
+        batches["first_entry"][by_blocks] = bounds[batches["first_block"][by_blocks]]
+        self._ends[by_blocks] = bounds[last_block[by_blocks]]
+
+
+def _batches(disc: Discretisation, index: Array) -> Array:
+    """The table of `struct batch`, but for where the entries and the blocks lie."""
+    space = disc.space
+    counts = [group.batches for group in space.groups]
+    shapes = [group.reference for group in space.groups]
+    dofs = np.repeat(np.array([shape.dofs for shape in shapes], np.int64), counts)
+    is_tensor = np.repeat(np.array([shape.tensor for shape in shapes], bool), counts)
+    sizes = disc.components * dofs * space.lanes
+    bounds = np.searchsorted(index, join([np.zeros(1), np.cumsum(sizes)], np.int64))
+
+    batches = table_of(BATCH, len(dofs))
+    batches["first_row"] = bounds[:-1]
+    batches["rows"] = np.diff(bounds)
+    batches["dofs"] = dofs
+    batches["is_whole"] = is_whole = batches["rows"] == sizes
+    batches["in_pml"] = in_pml = space.batches_with(np.flatnonzero(disc.pml.cells))
+    batches["absorbs"] = absorbs = space.batches_with(disc.pairs.cell[disc.boundary.absorbing])
+    batches["columns"] = (is_whole & in_pml & ~absorbs) * np.where(is_tensor, 1, dofs)
+    return batches
+
+
+def _coupled_sets(matrices: DampingMatrices) -> Array:
+    """For each damped unknown, a number that it shares with all those to which it is coupled."""
+    from scipy.sparse.csgraph import connected_components
+
+    sizes = sum(map(abs, matrices.terms), start=abs(matrices.mass)).tocoo()
+    roots = np.sqrt(sizes.diagonal())
+    sizes.data[sizes.data < _ROUNDING * roots[sizes.row] * roots[sizes.col]] = 0
+    sizes.eliminate_zeros()
+    return connected_components(sizes, directed=False)[1]
