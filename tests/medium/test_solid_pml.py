@@ -132,7 +132,7 @@ def test_the_full_history_gives_what_the_fused_one_does(cell, method):
     fused = dgv.solve(problem, method=method, **options)
     full = dgv.solve(problem, method=type(method)(order=method.order, history="full"), **options)
     assert {"stretching", "memory"} <= set(fused.stats["fused"])
-    assert full.stats["unfused"] == ("memory", "damping")
+    assert full.stats["unfused"] == (("memory", "damping") if method.is_implicit else ("memory",))
     assert distance(fused, full, ["u", "v"]) < 1e-9
 
 
