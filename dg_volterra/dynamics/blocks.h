@@ -7,15 +7,16 @@
 struct block {
     int64_t size;
     int64_t first_member; /* Where the list of its unknowns starts. */
+    int64_t first_entry;  /* In a matrix. Blocks that are alike share theirs. */
 };
 
 struct batch {
     int64_t first_row, rows; /* Its part of an array over the damped unknowns. */
     int64_t is_whole;        /* Whether all its unknowns are damped. */
     int64_t in_pml, absorbs; /* Whether any of its cells does. */
-    int64_t first_entry;     /* In a matrix. */
-    int64_t dofs, columns;   /* In the layout by lanes, those of a cell. A diagonal has one column. */
-    int64_t first_block, blocks;
+    int64_t dofs, columns;   /* By lanes: those of a cell's matrix. A diagonal has one column. */
+    int64_t first_entry;     /* Likewise: where it lies. */
+    int64_t first_block, blocks; /* By blocks, which is where there are no `columns`. */
 };
 
 struct layout {
@@ -64,20 +65,20 @@ INLINE void find_rows(int n, int64_t size, int64_t height, const vec *entries, c
     UNROLLED(i, n) product[i] = sum[i];
 }
 
-INLINE void add_by_blocks(const struct layout *layout, const struct batch *batch, const vec *entries,
+INLINE void add_by_blocks(const struct layout *layout, const struct batch *batch, const real *matrix,
                           const real *x, real *y, vec *product)
 {
     const struct block *block = layout->blocks + batch->first_block;
     for (const struct block *end = block + batch->blocks; block < end; block++) {
         const int64_t size = block->size, height = (uint64_t)(size + LANES - 1) / LANES;
         const int32_t *members = layout->members + block->first_member;
+        const vec *entries = (const vec *)(matrix + block->first_entry);
         if (size == 1) {
             y[members[0]] += entries[0][0] * x[members[0]];
         } else {
             IN_TIERS(n, i, height, find_rows(n, size, height, entries + i, members, x, product + i));
             for (int64_t i = 0; i < size; i++) y[members[i]] += ((const real *)product)[i];
         }
-        entries += size * height;
     }
 }
 
@@ -85,7 +86,6 @@ INLINE void add_by_blocks(const struct layout *layout, const struct batch *batch
 static void add_product(const struct layout *layout, const struct batch *batch, const real *matrix,
                         const real *x, real *y, real *room)
 {
-    const vec *entries = (const vec *)(matrix + batch->first_entry);
-    if (batch->columns) add_by_lanes(batch, entries, (const vec *)x, (vec *)y);
-    else add_by_blocks(layout, batch, entries, x, y, (vec *)room);
+    if (batch->columns) add_by_lanes(batch, (const vec *)(matrix + batch->first_entry), (const vec *)x, (vec *)y);
+    else add_by_blocks(layout, batch, matrix, x, y, (vec *)room);
 }

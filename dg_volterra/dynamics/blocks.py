@@ -5,20 +5,22 @@ matrix, which is diagonal or full, and a vector holds one entry of each cell's.
 
 **By blocks**, otherwise. An absorbing facet couples only some of a cell's unknowns: on a cube those
 on a line along the normal, and across components only if the facet is oblique. Each set that is
-coupled is a full block, and a vector holds several of its rows.
+coupled is a full block, and a vector holds several of its rows. Outside a PML most blocks are
+alike, and those are stored once.
 """
 
 from __future__ import annotations
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ..base.arrays import Array, aligned_zeros, join
+from ..base.arrays import Array, aligned_zeros, alike, join
 from ..base.lazy import sparse as sp
 from ..medium.damping import DampingMatrices
 from ..native.structs import INTEGER, POINTER, address, declare, table_address, table_of
 from ..space.discretisation import Discretisation
 
-BLOCK = declare("block", size=INTEGER, first_member=INTEGER)
+BLOCK = declare("block", size=INTEGER, first_member=INTEGER, first_entry=INTEGER)
 BATCH = declare(
     "batch",
     first_row=INTEGER,
@@ -26,9 +28,9 @@ BATCH = declare(
     is_whole=INTEGER,
     in_pml=INTEGER,
     absorbs=INTEGER,
-    first_entry=INTEGER,
     dofs=INTEGER,
     columns=INTEGER,
+    first_entry=INTEGER,
     first_block=INTEGER,
     blocks=INTEGER,
 )
@@ -72,21 +74,44 @@ class Blocks:
 
     def packed(self, matrix: sp.csr_array, in_pml_only: bool = False) -> Array:
         """A matrix that is made of such ones, in this layout. A PML's batches come first in it."""
-        batches = self.batches
+        size = self._size
         if in_pml_only:
-            matrix = matrix[: batches["rows"][batches["in_pml"] > 0].sum()]
+            matrix = matrix[: self.batches["rows"] @ self.batches["in_pml"]]
+            size = self._size_in_pml
         entries = matrix.tocoo()
-        size = self._ends[self._batch_of[: matrix.shape[0]]].max(initial=0)
         packed = aligned_zeros(size, dtype=self._dtype)
         packed[self._of_row[entries.row] + self._of_column[entries.col]] = entries.data
         return packed
+
+    def without_repeats(self, packed: Array) -> Array:
+        """The one matrix that acts outside a PML, with its like blocks there shared.
+
+        Its entries must be of order 1 at most. This changes the layout, so it comes last.
+        """
+        sizes, starts = self._blocks["size"], self._blocks["first_entry"]
+        outside = np.flatnonzero(starts >= self._size_in_pml)
+        parts, end = [packed[: self._size_in_pml]], self._size_in_pml
+        for same_size in alike(sizes[outside]):
+            chosen = outside[same_size]
+            length = sizes[chosen[0]] * self._padded(sizes[chosen[0]])
+            blocks = sliding_window_view(packed, length)[starts[chosen]]
+            rounded = np.rint(blocks / _ROUNDING).astype(np.int64)
+            as_bytes = rounded.view(f"V{rounded[0].nbytes}").ravel()
+            _, first, which = np.unique(as_bytes, return_index=True, return_inverse=True)
+            parts.append(blocks[first].ravel())
+            starts[chosen] = end + which * length
+            end += len(first) * length
+        return np.concatenate(parts, out=aligned_zeros(end, dtype=self._dtype))
+
+    def _padded(self, sizes: Array) -> Array:
+        """The length of a block's columns."""
+        return -(-sizes // self._lanes) * self._lanes
 
     def _lay_out_lanes(self) -> int:
         """The batches that go by lanes. Returns where their entries end."""
         batches, lanes = self.batches, self._lanes
         sizes = batches["columns"] * batches["dofs"] * lanes
-        self._ends = np.cumsum(sizes)
-        batches["first_entry"] = self._ends - sizes
+        batches["first_entry"] = np.cumsum(sizes) - sizes
 
         rows = np.flatnonzero(batches["columns"][self._batch_of])
         batch = self._batch_of[rows]
@@ -98,9 +123,8 @@ class Blocks:
 
     def _lay_out_blocks(self, start: int) -> None:
         """The other batches, whose entries follow from `start` on."""
-        batches, lanes = self.batches, self._lanes
-        by_blocks = batches["columns"] == 0
-        rows = np.flatnonzero(by_blocks[self._batch_of])
+        batches = self.batches
+        rows = np.flatnonzero(batches["columns"][self._batch_of] == 0)
         # The blocks go in the order of their first rows, and so batch after batch.
         _, leaders, label = np.unique(self._label_of[rows], return_index=True, return_inverse=True)
         _, block, sizes = np.unique(leaders[label], return_inverse=True, return_counts=True)
@@ -112,17 +136,17 @@ class Blocks:
         self._blocks["first_member"] = first_member = np.cumsum(sizes) - sizes
         self._members = (rows - batches["first_row"][self._batch_of[rows]]).astype(np.int32)
 
-        heights = -(-sizes // lanes) * lanes
+        heights = self._padded(sizes)
         bounds = start + np.concatenate([[0], np.cumsum(sizes * heights)])
+        self._blocks["first_entry"] = bounds[:-1]
         in_block = np.arange(len(rows)) - first_member[block]
         self._of_row[rows] = bounds[block] + in_block
         self._of_column[rows] = in_block * heights[block]
 
         batches["blocks"] = np.bincount(self._batch_of[rows[first_member]], minlength=len(batches))
-        last_block = np.cumsum(batches["blocks"])
-        batches["first_block"] = last_block - batches["blocks"]
-        batches["first_entry"][by_blocks] = bounds[batches["first_block"][by_blocks]]
-        self._ends[by_blocks] = bounds[last_block[by_blocks]]
+        batches["first_block"] = np.cumsum(batches["blocks"]) - batches["blocks"]
+        self._size = int(bounds[-1])
+        self._size_in_pml = int(bounds[batches["blocks"] @ batches["in_pml"]])
 
 
 def _batches(disc: Discretisation, index: Array) -> Array:

@@ -238,7 +238,8 @@ def _solved_matrices(matrices: DampingMatrices, blocks: Blocks) -> dict[str, Arr
 
     correction = blocks.without_rounding(matrices.mass_correction)
     inverse = block_inverse(blocks.without_rounding(matrices.mass) + correction)
-    solved = {"on_change": blocks.packed(inverse @ correction)}
-    for member, matrix in of_pml.items():
-        solved[member] = blocks.packed(inverse @ blocks.without_rounding(matrix), in_pml_only=True)
-    return solved
+    solved = {
+        member: blocks.packed(inverse @ blocks.without_rounding(matrix), in_pml_only=True)
+        for member, matrix in of_pml.items()
+    }
+    return solved | {"on_change": blocks.without_repeats(blocks.packed(inverse @ correction))}
