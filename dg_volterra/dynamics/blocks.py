@@ -11,10 +11,12 @@ alike, and those are stored once.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..base.arrays import Array, aligned_zeros, alike, join
+from ..base.arrays import Array, aligned_zeros, alike, chunks, join
 from ..base.lazy import sparse as sp
 from ..medium.damping import DampingMatrices
 from ..native.structs import INTEGER, POINTER, address, declare, table_address, table_of
@@ -65,23 +67,29 @@ class Blocks:
             members=address(self._members, np.int32),
         )
 
-    def without_rounding(self, matrix: sp.csr_array) -> sp.csr_array:
-        """One of the damping's matrices, less the entries that couple nothing."""
-        entries = matrix.tocoo()
-        kept = self._label_of[entries.row] == self._label_of[entries.col]
-        places = entries.row[kept], entries.col[kept]
-        return sp.csr_array((entries.data[kept], places), shape=matrix.shape)
+    def spans(self) -> Iterator[tuple[slice, bool]]:
+        """The rows of a few batches at a time, and whether they lie in a PML."""
+        for in_pml in (True, False):
+            own = self.batches[(self.batches["in_pml"] == in_pml) & (self.batches["rows"] > 0)]
+            for some in chunks(len(own), int(own["rows"].max(initial=1))):
+                start = own["first_row"][some.start]
+                yield slice(start, start + own["rows"][some].sum()), in_pml
 
-    def packed(self, matrix: sp.csr_array, in_pml_only: bool = False) -> Array:
-        """A matrix that is made of such ones, in this layout. A PML's batches come first in it."""
-        size = self._size
-        if in_pml_only:
-            matrix = matrix[: self.batches["rows"] @ self.batches["in_pml"]]
-            size = self._size_in_pml
-        entries = matrix.tocoo()
-        packed = aligned_zeros(size, dtype=self._dtype)
-        packed[self._of_row[entries.row] + self._of_column[entries.col]] = entries.data
-        return packed
+    def part(self, matrix: sp.csr_array, span: slice) -> sp.csr_array:
+        """A span's part of one of the damping's matrices, less the entries that couple nothing."""
+        entries, labels = matrix[span, span].tocoo(), self._label_of[span]
+        kept = labels[entries.row] == labels[entries.col]
+        places = entries.row[kept], entries.col[kept]
+        return sp.csr_array((entries.data[kept], places), shape=entries.shape)
+
+    def zeros(self, in_pml_only: bool) -> Array:
+        """A new matrix in this layout. A PML's batches come first in it."""
+        return aligned_zeros(self._size_in_pml if in_pml_only else self._size, dtype=self._dtype)
+
+    def fill(self, packed: Array, span: slice, part: sp.csr_array) -> None:
+        """Set a span's part of such a matrix, to a product of `part`s and their inverses."""
+        entries = part.tocoo()
+        packed[self._of_row[span][entries.row] + self._of_column[span][entries.col]] = entries.data
 
     def without_repeats(self, packed: Array) -> Array:
         """The one matrix that acts outside a PML, with its like blocks there shared.

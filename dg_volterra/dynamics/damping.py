@@ -233,13 +233,16 @@ def _solved_matrices(matrices: DampingMatrices, blocks: Blocks) -> dict[str, Arr
     if len(higher) == 2:
         higher[0] = higher[0] + (2 * matrices.rule.theta - 1) * higher[1]
     of_pml = dict(zip(("on_mean", "on_integral"), higher, strict=False))
-    if matrices.impedance is not None and blocks.batches["in_pml"].any():
+    if matrices.impedance is not None:
         of_pml["on_boundary"] = matrices.impedance
 
-    correction = blocks.without_rounding(matrices.mass_correction)
-    inverse = block_inverse(blocks.without_rounding(matrices.mass) + correction)
-    solved = {
-        member: blocks.packed(inverse @ blocks.without_rounding(matrix), in_pml_only=True)
-        for member, matrix in of_pml.items()
-    }
-    return solved | {"on_change": blocks.without_repeats(blocks.packed(inverse @ correction))}
+    on_change = blocks.zeros(in_pml_only=False)
+    solved = {member: blocks.zeros(in_pml_only=True) for member in of_pml}
+    for span, in_pml in blocks.spans():
+        correction = blocks.part(matrices.mass_correction, span)
+        inverse = block_inverse(blocks.part(matrices.mass, span) + correction)
+        blocks.fill(on_change, span, inverse @ correction)
+        if in_pml:
+            for member, matrix in of_pml.items():
+                blocks.fill(solved[member], span, inverse @ blocks.part(matrix, span))
+    return solved | {"on_change": blocks.without_repeats(on_change)}

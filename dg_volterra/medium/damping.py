@@ -118,6 +118,9 @@ def _impedance(medium: Medium) -> sp.csr_array:
         roots, axes = principal_impedances(squared.reshape(-1, n, n))
         impedances.append(axes * roots[:, None] @ axes.swapaxes(1, 2))
     weighted = np.concatenate(impedances) * quadrature.ds[:, None, None]
+    # On a facet that faces along an axis, only rounding would couple the components.
+    sizes = np.abs(weighted)
+    weighted[sizes < 1e-14 * sizes.max(axis=(1, 2), keepdims=True)] = 0
     shape = len(weighted), len(weighted)
     blocks = [[sp.diags_array(weighted[:, i, j], shape=shape) for j in range(n)] for i in range(n)]
     trace = quadrature.trace(n)
