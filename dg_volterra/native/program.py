@@ -33,6 +33,9 @@ MOVE = declare(
     source=POINTER,
     target=POINTER,
     **{"from": POINTER, "to": POINTER},
+    lengths=POINTER,
+    from_step=INTEGER,
+    to_step=INTEGER,
     followers=INTEGER,
     follower=POINTER * MAX_FOLLOWERS,
     factor=SCALAR * MAX_FOLLOWERS,
@@ -46,6 +49,16 @@ PRODUCT = declare(
     columns=POINTER,
     entries=POINTER,
 )
+BLOCKS = declare(
+    "blocks",
+    field=POINTER,
+    saved=POINTER,
+    places=POINTER,
+    offsets=POINTER,
+    entries=POINTER,
+    share=POINTER,
+    size=INTEGER,
+)
 
 type Followers = Sequence[tuple[float, Array]]
 """Fields that hold a multiple of another among their terms, each after its factor."""
@@ -54,17 +67,27 @@ type Followers = Sequence[tuple[float, Array]]
 @cache
 def library(dtype: Precision) -> ctypes.CDLL:
     """The compiled `program.c`."""
-    return load(Path(__file__).with_suffix(".c"), [INSTRUCTION, MOVE, PRODUCT], dtype)
+    return load(Path(__file__).with_suffix(".c"), [INSTRUCTION, MOVE, PRODUCT, BLOCKS], dtype)
 
 
 class Move:
     """target[places] = source[origins], for fields that `bind` names."""
 
-    def __init__(self, origins: Array, places: Array) -> None:
+    def __init__(
+        self,
+        origins: Array,
+        places: Array,
+        lengths: Array | None = None,
+        steps: tuple[int, int] = (1, 1),
+    ) -> None:
+        """With `lengths`, each entry starts a run, with these `steps` in source and target."""
         self.count = len(origins)
-        self._indices = np.array([origins, places], np.int32)
-        start = address(self._indices, np.int32)
-        self.struct = MOVE(**{"from": start, "to": start + self._indices.strides[0]})
+        self._indices = {"from": origins, "to": places}
+        if lengths is not None:
+            self._indices["lengths"] = lengths
+        self._indices = {name: own.astype(np.int32) for name, own in self._indices.items()}
+        pointers = {name: address(own, np.int32) for name, own in self._indices.items()}
+        self.struct = MOVE(**pointers, from_step=steps[0], to_step=steps[1])
 
     def bind(self, source: Array, target: Array, followers: Followers = ()) -> "Move":
         """Name the fields, which the caller keeps alive. Returns the move itself."""
@@ -151,6 +174,16 @@ class Program:
         struct = product.struct(source, target)
         self._kept_alive += [product, struct]
         self._append("multiply", ctypes.addressof(struct), 0, len(product.places))
+
+    def scale(self, factor: float, source: Array, target: Array) -> None:
+        """target = factor · source, for arrays of one number."""
+        first = np.zeros(1, int)
+        self.multiply(Product.of_entries(first, first, np.array([factor])), source, target)
+
+    def subtract_blocks(self, blocks: ctypes.Structure, count: int) -> None:
+        """A product with so many dense blocks, as `struct blocks` describes it."""
+        self._kept_alive.append(blocks)
+        self._append("subtract_blocks", ctypes.addressof(blocks), 0, count)
 
     def call(self, other: "Program") -> None:
         """Another program, which is closed."""

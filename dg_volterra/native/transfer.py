@@ -30,18 +30,30 @@ class Transfer:
     """
 
     def __init__(
-        self, comm: MPI.Comm, ranks: Array, origins: Array, places: Array, dtype: Precision
+        self,
+        comm: MPI.Comm,
+        ranks: Array,
+        origins: Array,
+        places: Array,
+        dtype: Precision,
+        lengths: Array | None = None,
+        step: int = 1,
     ) -> None:
+        """With `lengths`, each entry starts a run of so many, which lie a `step` apart."""
         self._comm = lasting(comm)
         # With a tag of its own, it cannot take a message that a broken-off run has left behind.
         self._tag = comm.allreduce(next(_made), max) % _TAGS
         is_own = ranks == comm.rank
         self._own = origins[is_own], places[is_own]
+        self._own_lengths = None if lengths is None else lengths[is_own]
+        self._step = step
         remote = np.flatnonzero(~is_own)
         remote = remote[np.argsort(ranks[remote], kind="stable")]
         route = Route(comm, ranks[remote])
-        self._at_source = _End(route.senders, route.send(origins[remote]), dtype)
-        self._at_target = _End(ranks[remote], places[remote], dtype)
+        wanted = None if lengths is None else lengths[remote]
+        offered = None if wanted is None else route.send(wanted)
+        self._at_source = _End(route.senders, route.send(origins[remote]), offered, dtype)
+        self._at_target = _End(ranks[remote], places[remote], wanted, dtype)
         self._messages: dict[bool, list[MPI.Prequest]] = {}
         self.close = weakref.finalize(self, _free, self._messages)
 
@@ -67,15 +79,16 @@ class Transfer:
         followers: Followers,
     ) -> "Binding":
         sender, receiver = self._at_source, self._at_target
-        own = Move(*self._own)
+        origins, places = self._own
         if is_back:
             sender, receiver = receiver, sender
-            own = Move(*self._own[::-1])
+            origins, places = places, origins
+        own = Move(origins, places, self._own_lengths, (self._step, self._step))
         if is_back not in self._messages:
             self._messages[is_back] = receiver.messages(self._comm.Recv_init, self._tag)
             self._messages[is_back] += sender.messages(self._comm.Send_init, self._tag)
-        pack = Move(sender.indices, np.arange(len(sender.indices)))
-        unpack = Move(np.arange(len(receiver.indices)), receiver.indices)
+        pack = Move(sender.indices, sender.in_buffer, sender.lengths, (self._step, 1))
+        unpack = Move(receiver.in_buffer, receiver.indices, receiver.lengths, (1, self._step))
 
         def bind(read: Array, written: Array, followers: Followers) -> None:
             pack.bind(read, sender.buffer)
@@ -108,10 +121,16 @@ def _free(messages: dict[bool, list[MPI.Prequest]]) -> None:
 class _End:
     """The entries of one array that meet other ranks, rank after rank, with a buffer for them."""
 
-    def __init__(self, ranks: Array, indices: Array, dtype: Precision) -> None:
+    def __init__(
+        self, ranks: Array, indices: Array, lengths: Array | None, dtype: Precision
+    ) -> None:
         self.indices = indices
-        self.buffer = aligned_zeros(len(indices), dtype=dtype)
-        self._ranks, self._starts = np.unique(ranks, return_index=True)
+        self.lengths = lengths
+        sizes = np.ones(len(indices), int) if lengths is None else lengths
+        self.in_buffer = np.cumsum(sizes) - sizes
+        self.buffer = aligned_zeros(int(sizes.sum()), dtype=dtype)
+        self._ranks, first_entries = np.unique(ranks, return_index=True)
+        self._starts = self.in_buffer[first_entries]
 
     def messages(
         self, kind: Callable[[Array, int, int], MPI.Prequest], tag: int

@@ -10,6 +10,7 @@ those cells alone. The level's own smallest cells form the next, and so on.
     patch          a level's copy of its cells, in batches of their own
     stiffness      the product with their share of K
     dirichlet      its values on the prescribed boundary
+    damped         what an absorbing boundary does to the fields that it takes
     level          the recurrence, with the inner levels inside it
     absorbing      what an absorbing boundary adds to that
     levels         all the levels of a run

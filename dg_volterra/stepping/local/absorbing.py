@@ -2,30 +2,30 @@
 
 import numpy as np
 
-from ...base.arrays import Array, join
+from ...base.arrays import Array, aligned_zeros, join
 from ...base.lazy import sparse as sp
-from ...base.parallel import Route
 from ...base.sparse import block_inverse
 from ...medium.damping import DampingMatrices
-from ...native.program import Followers, Product
+from ...native.program import Program
 from ...space.discretisation import Discretisation
+from .damped import Damped
 from .level import Level
 
 
 class Absorption:
-    """Passes the damping through the filter with the forces. Making one is collective.
+    """Tells a nest's levels of the damping. Making one is collective.
 
-    With W = N⁻¹ M, the damped second difference of U is x = W a − 2 (1 − W) D. The stepper forms it
-    by itself, so a is changed by W⁻¹ (Φ x − x).
+    With W = N⁻¹ M, the damped second difference of U is W a − 2 (1 − W) D. The stepper forms it by
+    itself, but it is also what the levels' stiffness must act on.
 
     Attributes:
         index: The places in a field of the nest's damped unknowns.
         rows: Their places among all the damped ones.
-        difference: The D there that goes with the next acceleration. The stepper sets it.
+        loss: 1 − W on them.
+        gain: W⁻¹ − 1.
     """
 
     def __init__(self, disc: Discretisation, damping: DampingMatrices, nest: Level) -> None:
-        self._nest = nest
         space, components = disc.space, disc.components
         damped = np.zeros(len(space.degrees), bool)
         damped[disc.pairs.cell[disc.boundary.absorbing]] = True
@@ -42,31 +42,21 @@ class Absorption:
             ],
             np.int64,
         )
-        self.difference = np.zeros(len(self.index))
 
         self.rows = rows = np.searchsorted(damping.index, self.index)
         mass, correction = (m[rows][:, rows] for m in (damping.mass, damping.mass_correction))
-        self._loss = block_inverse((mass + correction).tocsr()) @ correction  # 1 − W
-        self._gain = block_inverse(mass.tocsr()) @ correction  # W⁻¹ − 1
+        self.loss = sp.eye_array(len(rows)) - block_inverse((mass + correction).tocsr()) @ mass
+        self.gain = block_inverse(mass.tocsr()) @ correction
 
-        W = (sp.eye_array(len(rows)) - self._loss).tocoo()
+        self._twice_difference = aligned_zeros(len(rows), dtype=space.dtype)
+        self._send = Program(space.dtype)
+        loss = self.loss.tocoo()
         for level in nest:
-            seats = level.patch.seats
-            ranks = seats.rank[cells[W.row]]
-            route = Route(space.comm, ranks[ranks >= 0])
-            seat = seats.first[cells] + offsets
-            entries = seat[W.row], seat[W.col], W.data
-            arrived = (route.send(part[ranks >= 0]) for part in entries)
-            level.set_damping(Product.of_entries(*arrived))
+            level.damped = Damped(level.patch, loss, cells, offsets, level.boundary.share)
+            level.damped.append_transfer(self._send, self._twice_difference)
+        self._send.closed()
 
-    def filter(self, a: Array, followers: Followers) -> None:
-        """As `Level.apply`."""
-        at = self.index
-        given = a[at]
-        a[at] = damped = given - self._loss @ (given + 2 * self.difference)
-        self._nest.apply(a, followers)
-        change = a[at] - damped
-        rest = self._gain @ change
-        a[at] = given + change + rest
-        for factor, field in followers:
-            field[at] += factor * rest
+    def set_difference(self, difference: Array) -> None:
+        """Take the D at `index` that goes with the accelerations to come. Collective."""
+        self._twice_difference[:] = 2 * difference
+        self._send()

@@ -19,30 +19,41 @@ def work_of_cells(disc: Discretisation) -> Array:
     return disc.components * disc.space.by_cell(lambda group: np.array(group.reference.dofs))
 
 
-def share_out(disc: Discretisation, fine: Array, holders: Array) -> Array:
-    """The rank for each owned cell of a level, or −1 for the others. Collective.
+def share_out(disc: Discretisation, depths: Array) -> list[Array]:
+    """For each level of a nest, the rank for each owned cell, or −1 if it is not there. Collective.
 
-    The cells stand in a line, rank after rank, and it is cut into pieces of equal work. So a level
-    that is balanced already stays where it is.
-
-    Args:
-        disc: The discretisation.
-        fine: The level's cells. Their neighbours go with them.
-        holders: The rank that has each cell in the level around this one.
+    A level has the cells whose `depths` are above its number, and their neighbours. The innermost
+    is shared out first. Each level around it leaves those cells where they are, so that no message
+    passes between two levels, and evens out the work with its other cells.
     """
     comm = disc.space.comm
-    cells = np.flatnonzero(disc.pairs.around(np.maximum, fine))
-    cells = cells[_along_curve(geometry.midpoints(disc.mesh).T[cells])]
-    work = np.ceil(work_of_cells(disc) * np.where(fine, 1, HALO_SHARE))[cells]
-    bounds = starts(comm, work.sum())
-    count = int(np.clip(bounds[-1] // _LEAST_SHARE, 1, comm.size))
-    held = comm.allreduce(np.bincount(holders[cells], work, minlength=comm.size))
-    chosen = np.sort(np.argsort(-held, kind="stable")[:count])
+    reach = disc.pairs.around(np.maximum, depths)
+    line = np.flatnonzero(reach)
+    line = line[_along_curve(geometry.midpoints(disc.mesh).T[line])]
+    whole_work = work_of_cells(disc)
+    ranks, found = np.full(len(depths), -1), []
+    for level in reversed(range(comm.allreduce(int(depths.max(initial=0)), max))):
+        work = np.ceil(whole_work * np.where(depths > level, 1, HALO_SHARE))
+        is_placed, cells = ranks >= 0, line[reach[line] == level + 1]
+        loads = comm.allreduce(np.bincount(ranks[is_placed], work[is_placed], comm.size))
+        bounds = starts(comm, work[cells].sum())
 
-    middles = bounds[comm.rank] + np.cumsum(work) - work / 2
-    ranks = np.full(len(fine), -1)
-    ranks[cells] = chosen[(count * middles / bounds[-1]).astype(int)]
-    return ranks
+        # The cells stand in a line, rank after rank. So if they are balanced already, they stay.
+        middles = bounds[comm.rank] + np.cumsum(work[cells]) - work[cells] / 2
+        cuts = np.cumsum(_quotas(loads, np.diff(bounds)))
+        ranks[cells] = np.searchsorted(cuts[:-1], middles, side="right")
+        found.append(ranks.copy())
+    return found[::-1]
+
+
+def _quotas(loads: Array, owned: Array) -> Array:
+    """What each rank takes of some work, given its load and how much of that work it owns."""
+    total = loads.sum() + owned.sum()
+    count = int(np.clip(total // _LEAST_SHARE, 1, len(loads)))
+    chosen = np.lexsort((-owned, -loads))[:count]
+    room = np.zeros(len(loads))
+    room[chosen] = (total / count - loads[chosen]).clip(min=0)
+    return room * owned.sum() / (room.sum() or 1)
 
 
 def _along_curve(x: Array, bits: int = 20) -> Array:

@@ -49,9 +49,7 @@ class BoundaryValues:
     def append(self, program: Program, factor: float, traces: Array, places: Array) -> None:
         """Append traces[places] = factor · share · the values, to a program."""
         if len(places):
-            first = np.zeros(1, int)
-            scaling = Product.of_entries(first, first, np.array([factor]))
-            program.multiply(scaling, self.share, self._factor)
+            program.scale(factor, self.share, self._factor)
             # A matrix of one column, whose entries are the values themselves.
             column = Product(places, np.arange(len(places) + 1), 0 * places, self._values)
             program.multiply(column, self._factor, traces)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.parallel import everywhere
-from ...native.program import Followers, Move, Product, Program
+from ...native.program import Followers, Move, Program
 from ...native.transfer import Binding
 from ...native.updates import Update
 from ...operators.matrix_free import MatrixFree
 from ..lanczos import largest_eigenvalue
+from .damped import Damped
 from .patch import Patch, Seats
 from .polynomials import Polynomial
 from .stiffness import Stiffness
@@ -33,7 +33,7 @@ class _Term(NamedTuple):
 
 
 class Level:
-    """Applies Ψ(B), for B = Φ W M⁻¹ K on a patch. Everything here is collective.
+    """Applies Ψ(B), for B = Φ M⁻¹ K W on a patch. Everything here is collective.
 
     K is the fine cells' share of the stiffness, Φ is what the inner levels apply, and W is N⁻¹ M,
     which differs from 1 only at an absorbing boundary.
@@ -41,26 +41,32 @@ class Level:
     Attributes:
         patch: Its cells.
         boundary: The acceleration's values on the prescribed boundary.
+        damped: What applies W, if it is not 1. It must be set before the polynomial.
         polynomial: Ψ, or None for 1.
         inner: The next level, if there is one.
     """
 
-    def __init__(self, operator: MatrixFree, depths: Array, around: Seats) -> None:
-        """The cells whose `depths` are above 0 are in it, and those above 1 in the next too."""
-        self.patch = patch = Patch(operator, depths > 0, around)
+    def __init__(
+        self, operator: MatrixFree, depths: Array, ranks: list[Array], around: Seats
+    ) -> None:
+        """The cells whose `depths` are above 0 are in it, and those above 1 in the next too.
+
+        `ranks` are those of `share_out`.
+        """
+        self.patch = patch = Patch(operator, depths > 0, ranks[0], around)
         self._comm = operator.medium.space.comm
         self._dtype = operator.medium.space.dtype
         self._stiffness = Stiffness(patch)
         self.boundary = self._stiffness.boundary
         self._given, self._product, *self._recurrence = (patch.zeros() for _ in range(4))
-        self._damping: tuple[Product, Array] | None = None
+        self.damped: Damped | None = None
         self._steps: Program | None = None
         self._alone: tuple[Program, Binding, Binding] | None = None
         self._result = self._given
         self.polynomial: Polynomial | None = None
         self.inner = None
-        if not everywhere(self._comm, (depths <= 1).all()):
-            self.inner = Level(operator, depths - 1, patch.seats)
+        if ranks[1:]:
+            self.inner = Level(operator, depths - 1, ranks[1:], patch.seats)
 
     def __iter__(self) -> Iterator["Level"]:
         """It, and those inside it."""
@@ -76,10 +82,6 @@ class Level:
                 found.append((self._comm.allreduce(int(level.patch.fine.sum())), calls * degree))
                 calls *= degree + 1
         return found
-
-    def set_damping(self, product: Product) -> None:
-        """Take W, as the rows that differ from the identity's."""
-        self._damping = product, self.patch.zeros()
 
     def set_polynomial(self, polynomial: Polynomial | None) -> None:
         """Take Ψ, or None for 1. The inner levels must have theirs."""
@@ -129,7 +131,10 @@ class Level:
         u = self._recurrence[0]
         product, inverse_mass = Program(self._dtype), Program(self._dtype)
         self._stiffness.append(product, u, self._product, -1 / unit)
-        self._append_inverse_mass(inverse_mass, u, ())
+        if self.inner is not None:
+            self.inner.append(inverse_mass, u)
+        if self.damped is not None:
+            self.damped.append(inverse_mass, u, 0)
         product.closed()
         inverse_mass.closed()
 
@@ -159,6 +164,8 @@ class Level:
         for level in self:
             level._stiffness.close()
             level.patch.transfer.close()
+            if level.damped is not None:
+                level.damped.transfer.close()
 
     def _append_recurrence(self, program: Program, polynomial: Polynomial) -> Array:
         """Append Clenshaw's recurrence, and return the field that will hold its sum.
@@ -175,20 +182,17 @@ class Level:
             terms = [(c, self._given), (weight, last.field), (1, self._product)]
             update = Update(new, *terms, (-before_last.factor, before_last.field))
             scale = 2 * weight / polynomial.reach
+            if self.damped is not None:
+                self.damped.append(program, last.field, last.on_boundary)
             self._stiffness.append(
                 program, last.field, self._product, scale, update, on_boundary=last.on_boundary
             )
-            self._append_inverse_mass(program, self._product, [(1, new)])
+            if self.damped is not None:
+                in_new = weight + (c if last.field is self._given else 0)
+                self.damped.append_undoing(program, last.field, [(in_new, new)])
+            if self.inner is not None:
+                self.inner.append(program, self._product, [(1, new)])
             on_boundary = c + weight * last.on_boundary
             on_boundary -= before_last.factor * before_last.on_boundary
             last, before_last = _Term(1, new, on_boundary), last
         return new
-
-    def _append_inverse_mass(self, program: Program, field: Array, followers: Followers) -> None:
-        """Append field ← Φ W field, for a field of this level."""
-        if self._damping is not None:
-            product, damped = self._damping
-            program.multiply(product, field, damped)
-            program.move(Move(product.places, product.places).bind(damped, field, followers))
-        if self.inner is not None:
-            self.inner.append(program, field, followers)

@@ -19,6 +19,7 @@ from ..lanczos import noise
 from ..limits import SAFETY, largest_eigenvalue_of, step_for
 from .absorbing import Absorption
 from .advice import warn_of_sliver
+from .balance import share_out
 from .level import Level
 from .patch import Seats
 from .polynomials import BESIDE_DAMPING, OF_ORDER, Polynomial
@@ -73,7 +74,7 @@ class Levels:
             own_depth = np.where(reached == absorbs, depth, 0)
             if not everywhere(disc.space.comm, not own_depth.any()):
                 home = Seats.at_home(disc.space, disc.components)
-                self._nests[absorbs] = Level(operator, own_depth, home)
+                self._nests[absorbs] = Level(operator, own_depth, share_out(disc, own_depth), home)
 
         self._bound = bound = bound_for(operator.medium, min(self._thresholds, default=np.inf))
         self._polynomials: list[list[Polynomial | None]] = []
@@ -138,11 +139,8 @@ class Levels:
     def filter(self, a: Array, updates: Sequence[Update]) -> None:
         """Multiply an acceleration by Φ, and mend the updates that have read it."""
         followers = _followers(a, updates)
-        for absorbs, nest in self._nests.items():
-            if absorbs and self.absorption is not None:
-                self.absorption.filter(a, followers)
-            else:
-                nest.apply(a, followers)
+        for nest in self._nests.values():
+            nest.apply(a, followers)
 
     def close(self) -> None:
         """Free the messages."""

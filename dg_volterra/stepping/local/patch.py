@@ -16,7 +16,6 @@ from ...operators.matrix_free import MatrixFree
 from ...operators.matrix_free.routine import GROUP, passes
 from ...space import mass
 from ...space.space import Group, Space
-from .balance import share_out
 
 
 @dataclass(frozen=True)
@@ -77,12 +76,11 @@ class Patch:
         transfer: From a field of the layout around it to one of its own.
     """
 
-    def __init__(self, operator: MatrixFree, fine: Array, around: Seats) -> None:
-        """`around` is a layout that has all these cells."""
+    def __init__(self, operator: MatrixFree, fine: Array, ranks: Array, around: Seats) -> None:
+        """`ranks` are those of `share_out`, and `around` is a layout that has all these cells."""
         self.medium = medium = operator.medium
         space, components = medium.space, medium.disc.components
         self.fine = fine
-        ranks = share_out(medium.disc, fine, around.rank)
         self.seats = Seats(ranks, np.full(len(ranks), -1))
         self.first_value = np.full(len(ranks), -1)
         self.parts: list[Part] = []
@@ -103,21 +101,20 @@ class Patch:
             self.first_value[cells] = route.reply(first_value)
             self.seats.first[cells] = route.reply(group.first(components))
 
-            steps = space.lanes * np.arange(components * shape.dofs)
-            holders = np.repeat(route.send(around.rank[cells]), len(steps))
-            origins = route.send(around.first[cells])[:, None] + steps
-            copied.append((holders, origins, group.first(components)[:, None] + steps))
+            lengths = np.full(count, components * shape.dofs)
+            holders, origins = route.send(around.rank[cells]), route.send(around.first[cells])
+            copied.append((holders, origins, group.first(components), lengths))
             if count:
                 self.parts.append(part)
             self.facet_size += group.batches * part.facet_values * space.lanes
             self.size = components * group.stop
             if is_fine:
                 self.fine_size = self.size
-        columns = zip(*copied, strict=True)
-        holders, origins, places = (join(list(column), np.int64) for column in columns)
-        order = np.argsort(places)
+        runs = np.array([join(list(column), np.int64) for column in zip(*copied, strict=True)])
+        # The layout around it is the larger, so that is the one to pass over in order.
+        holders, origins, places, lengths = runs[:, np.argsort(runs[1])]
         self.transfer = Transfer(
-            space.comm, holders[order], origins[order], places[order], space.dtype
+            space.comm, holders, origins, places, space.dtype, lengths, space.lanes
         )
 
     def zeros(self) -> Array:

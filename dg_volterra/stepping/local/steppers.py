@@ -7,6 +7,8 @@ know its acceleration. Where it is absorbed, it must know the difference of U th
 from dataclasses import dataclass
 from typing import Any, override
 
+import numpy as np
+
 from ...base.arrays import Array
 from ...dynamics import Dynamics, RightSide
 from ...native.updates import Update
@@ -81,7 +83,7 @@ class _Absorbing(_Local):
     def set_difference(self, *terms: tuple[float, Array]) -> None:
         """Tell the filter D, as a sum of factors times fields."""
         at = self.absorption.index
-        self.absorption.difference[:] = sum(factor * field[at] for factor, field in terms)
+        self.absorption.set_difference(np.sum([factor * field[at] for factor, field in terms], 0))
 
 
 class AbsorbingVerlet(_Absorbing, Verlet):
@@ -117,7 +119,7 @@ class AbsorbingNumerov(_Absorbing, LocalNumerov):
     def start(self, u: Array, v: Array, load: Load) -> SecondDifferenceState:
         self.set_difference((self.dt, v))
         differences = [self.zeros(), self.zeros()]
-        differences[0][self.absorption.index] = self.absorption.difference
+        differences[0][self.absorption.index] = self.dt * v[self.absorption.index]
         return AbsorbingState(**super().start(u, v, load).members(), damped_differences=differences)
 
     @override
@@ -131,12 +133,13 @@ class AbsorbingNumerov(_Absorbing, LocalNumerov):
     def _predict(self, state: SecondDifferenceState, right: RightSide, *more: Update) -> None:
         assert isinstance(state, AbsorbingState)
         absorption, beta = self.absorption, self.dynamics.damping.rule.beta
-        self.set_difference((1 - beta, state.difference))
+        difference = (1 - beta) * state.difference[absorption.index]
         if beta:
             earlier, earliest = state.internal.damping.earlier[:, absorption.rows]
-            absorption.difference += beta * (2 * earlier - earliest)
+            difference += beta * (2 * earlier - earliest)
         state.damped_differences.reverse()
-        state.damped_differences[0][absorption.index] = absorption.difference
+        state.damped_differences[0][absorption.index] = difference
+        absorption.set_difference(difference)
         super()._predict(state, right, *more)
 
 
