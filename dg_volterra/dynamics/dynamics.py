@@ -82,6 +82,7 @@ class Dynamics:
         damping_rides: Set by a stepper that gives all its damping to `accelerate`.
         tap: If a recorder has set one, it goes with each `accelerate` that commits.
         filter: If local steps have set one, it gets each acceleration with its updates.
+        filters_damped_cells: Whether that changes any.
         tape: If a gradient has set one, it gives each of a step's products a field, which receives
             the strain that the material sees.
     """
@@ -116,6 +117,7 @@ class Dynamics:
         self._instantaneous: tuple[int, Operator] | None = None
         self.tap: Tap | None = None
         self.filter: Callable[[Array, Sequence[Update]], None] | None = None
+        self.filters_damped_cells = False
         self.tape: Iterator[Array] | None = None
 
     def transposed(self) -> Self:
@@ -178,7 +180,7 @@ class Dynamics:
         apart = {"damping"} if self._fused_operator is not None else set(optional)
         if isinstance(self.stretching, SolidStretching):
             apart.discard("stretching")
-        if self.damping_rides and self.filter is None:
+        if self.damping_rides and not self.filters_damped_cells:
             apart.discard("damping")
         return (
             tuple(stage for stage in present if stage not in apart),
@@ -278,8 +280,8 @@ class Dynamics:
             updates: What to carry out next, in the same sweep. They may read `out` and change u.
             commit_to: The state whose internal variables take in u's Q. Commit once in a step,
                 with its last use of `right`.
-            rider: The damping that goes with the updates. It must follow any `filter`, and so is
-                done in the sweep only if there is none.
+            rider: The damping that goes with the updates. It is done in the sweep, unless it must
+                follow a `filter` that changes damped cells.
         """
         commit = commit_to is not None
         q = right.strain if commit else None
@@ -287,18 +289,19 @@ class Dynamics:
         if self.tape is not None:
             known = known._replace(material_strain=next(self.tape))
         operator, scale = right.operator, self.dt**2
-        if self.filter is None and isinstance(operator, MatrixFree):
+        if not self.filters_damped_cells and isinstance(operator, MatrixFree):
             operator.accelerate(
                 u, known, out, scale, q=q, updates=updates, commit=commit, rider=rider
             )
+            rider = None
         else:
             if rider is not None:
                 rider.before()
             operator.accelerate(u, known, out, scale, q=q, updates=updates, commit=commit)
-            if self.filter is not None:
-                self.filter(out, updates)
-            if rider is not None:
-                rider.after()
+        if self.filter is not None:
+            self.filter(out, updates)
+        if rider is not None:
+            rider.after()
         if commit_to is not None:
             if q is not None:
                 self._commit_strain(commit_to, q)

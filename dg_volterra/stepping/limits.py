@@ -10,10 +10,10 @@ from .lanczos import largest_eigenvalue, noise
 SAFETY = 0.9
 """The share of its limit that an explicit step takes when it is left to the library."""
 
-_ITERATIONS = 24
+ITERATIONS = 24
 """With so many, Lanczos's estimate of the eigenvalue is low by well under 2%."""
 
-_MARGIN = 1.01
+MARGIN = 1.01
 """The square root of that error, by which a limit is shortened."""
 
 
@@ -35,28 +35,30 @@ def longest_step(bound: float, operator: Operator, cells: Array | None = None) -
 
 def step_for(bound: float, estimate: float) -> float:
     """The same, given the estimate of λ."""
-    return math.sqrt(bound / estimate) / _MARGIN
+    return math.sqrt(bound / estimate) / MARGIN
 
 
 def largest_eigenvalue_of(
     operator: Operator,
     cells: Array | None = None,
     filtered: Callable[[Array], Array] | None = None,
+    iterations: int = ITERATIONS,
 ) -> float:
     """That estimate. With `filtered`, which gives Φ times a field, it is for Φ M⁻¹ K."""
     disc = operator.medium.disc
     space = disc.space
+    masks = [] if cells is None else [group.pack(cells[group.cells]) for group in space.groups]
 
     def restricted(field: Array) -> Array:
-        if cells is not None:
-            space.weigh([cells[None].astype(float)], [field], out=field)
+        for group, mask in zip(space.groups, masks, strict=False):
+            group.view(field, disc.components)[:] *= mask[:, None, None]
         return field
 
     def accelerate(u: Array, out: Array, scale: float) -> None:
         operator.accelerate(u, NOTHING, out, -scale)
         restricted(out)
 
-    iterations = min(_ITERATIONS, space.unknowns * disc.components)
+    iterations = min(iterations, space.unknowns * disc.components)
     start, mass = restricted(noise(disc)), operator.medium.mass
     unit = 1.0
     if space.dtype != REAL:

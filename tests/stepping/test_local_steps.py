@@ -147,6 +147,38 @@ def test_no_mode_grows_with_a_memory_that_differs_by_region(order, case):
             assert spectral_radius(solver) < 1 + (1e-7 if case == "pml" else 1e-11)
 
 
+@pytest.mark.serial
+@ORDERS
+@pytest.mark.quick_cases("2")
+def test_one_product_serves_at_an_absorbing_boundary_only_where_it_is_stable(order):
+    problem = dgv.Problem(squeezed(box("interval", 12), 12, {0: 2.5}), bcs=[dgv.Absorbing()])
+    with dgv.Solver(problem, degree=2, method=local(order)) as solver:
+        limit = solver.stats["dt_limit"]
+    for share, products in ((1, 2), (0.9, 1)):
+        with dgv.Solver(problem, degree=2, method=local(order), dt=share * limit) as solver:
+            assert solver.stats["levels"] == [(2, products)]
+            assert spectral_radius(solver) < 1 + 1e-7  # A rigid motion is a double root.
+
+
+@pytest.mark.partition
+@pytest.mark.parametrize("slowness", [1, 4])
+def test_a_level_is_of_order_2_only_below_the_error_in_space(slowness):
+    """Some cells just miss the step. Order 2 gives them one product, if a slow part hides that."""
+    msh = squeezed(box("interval", 96), 96, {40: 1.6, 72: 1.6})
+    x = ufl.SpatialCoordinate(msh)[0]
+    rho = ufl.conditional(x > 89.25 / 95.25, slowness**2, 1)  # The last six cells.
+    problem = dgv.Problem(msh, rho=rho, u0=ufl.exp(-(((x - 0.6) / 0.06) ** 2)))
+    options = {"T": 0.9, "receivers": [[0.5], [0.96]], "sampling": 0.01}
+    finer = dgv.solve(problem, degree=7, method=dgv.Explicit(), **options)
+    plain, found = (
+        dgv.solve(problem, degree=2, method=method, **options)
+        for method in (dgv.Explicit(), local())
+    )
+    ((_, products),) = found.stats["levels"]
+    assert (products == 1) == (slowness > 1)
+    assert misfit(found.traces, finer.traces) < 1.5 * misfit(plain.traces, finer.traces)
+
+
 @pytest.mark.long
 @pytest.mark.serial
 @ORDERS
@@ -239,6 +271,19 @@ def test_each_level_is_shared_out_by_work(monkeypatch):
                 for part in level.patch.parts
             )
             assert np.ptp(COMM.allgather(work)) <= 2
+
+
+@pytest.mark.partition
+def test_a_cell_has_one_rank_in_all_its_levels(monkeypatch):
+    """Otherwise half of an inner level would travel to and fro for each product around it."""
+    monkeypatch.setattr(balance, "_LEAST_SHARE", 50)
+    msh = squeezed(box("triangle", 12), 12, {0: 60, 1: 6, 2: 6})
+    with dgv.Solver(dgv.Problem(msh), degree=2, method=local()) as solver:
+        (nest,) = solver._simulation.levels._nests.values()
+        outer, inner = nest.patch.seats.rank, nest.inner.patch.seats.rank
+        assert np.array_equal(inner[inner >= 0], outer[inner >= 0])
+        for level in nest:
+            assert np.ptp(COMM.allgather(level.patch.size)) < 0.4 * level.patch.size
 
 
 @pytest.mark.partition

@@ -4,6 +4,7 @@ The cells that cannot take the long step form a level. Each acceleration passes 
 polynomial in that level's stiffness, whose Chebyshev recurrence is a run of short leapfrog steps on
 those cells alone. The level's own smallest cells form the next, and so on.
 
+    accuracy       which levels may be of order 2
     thresholds     which levels cost least
     polynomials    their short steps
     balance        which rank takes which of a level's cells

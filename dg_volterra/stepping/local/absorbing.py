@@ -1,5 +1,9 @@
 """Local steps at an absorbing boundary; see `docs/theory/local-steps.md#damping`."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
+
 import numpy as np
 
 from ...base.arrays import Array, aligned_zeros, join
@@ -7,7 +11,10 @@ from ...base.lazy import sparse as sp
 from ...base.sparse import block_inverse
 from ...medium.damping import DampingMatrices
 from ...native.program import Program
+from ...operators.operator import NOTHING, Operator
 from ...space.discretisation import Discretisation
+from ..lanczos import largest_eigenvalue, noise
+from ..limits import ITERATIONS, MARGIN
 from .damped import Damped
 from .level import Level
 
@@ -21,8 +28,6 @@ class Absorption:
     Attributes:
         index: The places in a field of the nest's damped unknowns.
         rows: Their places among all the damped ones.
-        loss: 1 − W on them.
-        gain: W⁻¹ − 1.
     """
 
     def __init__(self, disc: Discretisation, damping: DampingMatrices, nest: Level) -> None:
@@ -45,18 +50,53 @@ class Absorption:
 
         self.rows = rows = np.searchsorted(damping.index, self.index)
         mass, correction = (m[rows][:, rows] for m in (damping.mass, damping.mass_correction))
-        self.loss = sp.eye_array(len(rows)) - block_inverse((mass + correction).tocsr()) @ mass
-        self.gain = block_inverse(mass.tocsr()) @ correction
+        correction = _without_rounding(correction, mass.diagonal())
+        self._mass, self._correction = mass, correction
+        self._W = block_inverse((mass + correction).tocsr()) @ mass
 
         self._twice_difference = aligned_zeros(len(rows), dtype=space.dtype)
         self._send = Program(space.dtype)
-        loss = self.loss.tocoo()
+        loss = (sp.eye_array(len(rows)) - self._W).tocoo()
         for level in nest:
             level.damped = Damped(level.patch, loss, cells, offsets, level.boundary.share)
             level.damped.append_transfer(self._send, self._twice_difference)
         self._send.closed()
 
-    def set_difference(self, difference: Array) -> None:
+    def set_difference(self, difference: Array | float) -> None:
         """Take the D at `index` that goes with the accelerations to come. Collective."""
         self._twice_difference[:] = 2 * difference
         self._send()
+
+    def is_stable(
+        self, operator: Operator, filtered: Callable[[Array], Array], allowed: float
+    ) -> bool:
+        """Whether K / allowed + N − M <= Ñ, by Lanczos's method. Collective.
+
+        `filtered` gives Φ times a field, and D must still be zero.
+        """
+        medium, at = operator.medium, self.index
+        gain = block_inverse(self._mass.tocsr()) @ self._correction
+
+        def damped_and_filtered(field: Array) -> Array:
+            field = filtered(field)
+            field[at] = self._W @ field[at]
+            return field
+
+        def accelerate(u: Array, out: Array, scale: float) -> None:
+            operator.accelerate(u, NOTHING, out, -scale / allowed)
+            out[at] += scale * (gain @ u[at])
+
+        comm, start = medium.space.comm, noise(medium.disc)
+        largest = largest_eigenvalue(
+            comm, start, accelerate, medium.mass, damped_and_filtered, ITERATIONS, 1
+        )
+        return MARGIN**2 * largest < 1
+
+
+def _without_rounding(matrix: sp.csr_array, diagonal: Array) -> sp.csr_array:
+    """A normal's rounding couples the components, which would make the blocks larger."""
+    scales = np.sqrt(diagonal + matrix.diagonal())
+    entries = matrix.tocoo()
+    row, column = entries.row, entries.col
+    kept = np.abs(entries.data) > 1e-14 * scales[row] * scales[column]
+    return sp.csr_array((entries.data[kept], (row[kept], column[kept])), matrix.shape)

@@ -30,8 +30,8 @@ def advise(medium: Medium, order: int, is_local: bool, has_routine: bool) -> Non
     if is_local and not disc.pml:
         return
     eigenvalues = medium.cell_eigenvalues
-    ideal = cheapest(disc, eigenvalues, order, _WORTH_TELLING, spares_pml=False).gain
-    possible = cheapest(disc, eigenvalues, order).gain if disc.pml and ideal > 1 else ideal
+    ideal = cheapest(medium, order, _WORTH_TELLING, spares_pml=False).gain
+    possible = cheapest(medium, order).gain if disc.pml and ideal > 1 else ideal
     if not is_local and has_routine and possible > _WORTH_TELLING:
         gain, remedy = possible, "take Explicit(local=True)"
     else:

@@ -34,7 +34,7 @@ class Damped:
         ranks, seats = patch.seats.rank[cells], patch.seats.first[cells] + offsets
         is_held = ranks[loss.row] >= 0
         route = Route(comm, ranks[loss.row[is_held]])
-        entries = seats[loss.row], seats[loss.col], loss.data, loss.row
+        entries = seats[loss.row], seats[loss.col], loss.data, loss.row.astype(np.int64)
         rows, columns, values, origins = (route.send(part[is_held]) for part in entries)
 
         # On the patch's ranks. The unknowns are numbered block after block.

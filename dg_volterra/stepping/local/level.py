@@ -43,6 +43,7 @@ class Level:
         boundary: The acceleration's values on the prescribed boundary.
         damped: What applies W, if it is not 1. It must be set before the polynomial.
         polynomial: Ψ, or None for 1.
+        largest: A little above B's largest eigenvalue, to three digits, when it was last measured.
         inner: The next level, if there is one.
     """
 
@@ -64,6 +65,7 @@ class Level:
         self._alone: tuple[Program, Binding, Binding] | None = None
         self._result = self._given
         self.polynomial: Polynomial | None = None
+        self.largest = np.nan
         self.inner = None
         if ranks[1:]:
             self.inner = Level(operator, depths - 1, ranks[1:], patch.seats)
@@ -126,8 +128,8 @@ class Level:
         program.call(self._steps)
         return inwards, self.patch.transfer.backward(program, self._result, field, followers)
 
-    def largest_eigenvalue(self, noise: Array, unit: float) -> float:
-        """A little above B's, to three digits, from a field of this level and a rough guess."""
+    def measure(self, noise: Array, unit: float) -> float:
+        """Find `largest`, from a field of this level and a rough guess, and return it."""
         u = self._recurrence[0]
         product, inverse_mass = Program(self._dtype), Program(self._dtype)
         self._stiffness.append(product, u, self._product, -1 / unit)
@@ -150,7 +152,8 @@ class Level:
         found = largest_eigenvalue(
             self._comm, noise.copy(), accelerate, self.patch.times_mass, filtered, _ITERATIONS, unit
         )
-        return float(f"{_MARGIN * found:.2e}")
+        self.largest = float(f"{_MARGIN * found:.2e}")
+        return self.largest
 
     def taken_in(self, field: Array) -> Array:
         """This level's part of a field of the layout around it, as a new field."""

@@ -32,6 +32,9 @@ _TIGHTEST = 0.65
 """A polynomial with reach to spare brings the eigenvalues below its target, down to this share.
 That leaves room for the modes that lie partly outside the level."""
 
+_ROUGHLY = 12
+"""So many of Lanczos's iterations find a target. The limit itself is measured afterwards."""
+
 _LEAST_SAFETY = 0.95
 """With the polynomials for a shorter step, that is at most this share of their limit."""
 
@@ -64,7 +67,7 @@ class Levels:
 
         eigenvalues = operator.medium.cell_eigenvalues
         if plan is None:
-            self._thresholds, self._orders, _ = cheapest(disc, eigenvalues, order)
+            self._thresholds, self._orders, _ = cheapest(operator.medium, order)
         else:
             self._thresholds = plan["thresholds"]
         depth = depths(disc, eigenvalues, self._thresholds)
@@ -86,7 +89,7 @@ class Levels:
             is_outside = depth == 0
             if everywhere(disc.space.comm, not is_outside.any()):  # The rim has taken them all.
                 is_outside = eigenvalues <= self._thresholds[0]
-            rest = largest_eigenvalue_of(operator, is_outside)
+            rest = largest_eigenvalue_of(operator, is_outside, iterations=_ROUGHLY)
             planned = TRUE_SHARE * self._thresholds[0]
             if rest < planned / 4:  # No cell is near the threshold.
                 warn_of_sliver(operator.medium, eigenvalues)
@@ -117,12 +120,18 @@ class Levels:
             target = self._relax(dt, shortening) if shortening > 1 else None
             if self._absorb(damping):  # The damping changes that nest's eigenvalues.
                 self._choose_polynomials(True, target)
+                self._try_one_product(dt, target)
             self._polynomials = [[one.polynomial for one in nest] for nest in self._nests.values()]
 
         comm = self._disc.space.comm
         self.counts = [count for nest in self._nests.values() for count in nest.counts()]
         for cells, products in self.counts:
             log.inform(comm, "%d cells take %d more products for each on all", cells, products)
+
+    @property
+    def changes_damped_cells(self) -> bool:
+        """Whether the filter does, once `fit` has been called."""
+        return any(level.polynomial is not None for level in self._nests.get(True, ()))
 
     @cached_property
     def is_driven(self) -> bool:
@@ -158,6 +167,18 @@ class Levels:
             self.absorption = Absorption(self._disc, damping, self._nests[True])
         return True in self._nests
 
+    def _try_one_product(self, dt: float, target: float | None) -> None:
+        """Give the damped nest's first level the degree 1, if that is measured to be stable."""
+        assert self.absorption is not None
+        level, cheap = self._nests[True], OF_ORDER[2].of_degree(1)
+        safe, least = level.polynomial, level.largest / cheap.reach
+        if safe is None or len(safe.coefficients) <= 2 or least > (target or self._rest):
+            return
+        level.set_polynomial(cheap.scaled(target or max(least, _TIGHTEST * self._rest)))
+        allowed = self._bound * (_LEAST_SAFETY / dt) ** 2
+        if not self.absorption.is_stable(self._operator, self._filtered, allowed):
+            level.set_polynomial(safe)
+
     def _limit_for(self, target: float | None) -> float:
         """Choose all the polynomials, and measure the longest stable step with them."""
         for absorbs in self._nests:
@@ -184,7 +205,7 @@ class Levels:
         for i, level in reversed(list(enumerate(levels))):
             family = OF_ORDER[self._orders[i] if target is None else self._order]
             family = BESIDE_DAMPING if absorbs else family
-            largest = level.largest_eigenvalue(starts.pop(), self._thresholds[i])
+            largest = level.measure(starts.pop(), self._thresholds[i])
             own_target = float(targets[i])
             polynomial = None
             if largest > own_target:

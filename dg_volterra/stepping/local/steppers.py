@@ -7,8 +7,6 @@ know its acceleration. Where it is absorbed, it must know the difference of U th
 from dataclasses import dataclass
 from typing import Any, override
 
-import numpy as np
-
 from ...base.arrays import Array
 from ...dynamics import Dynamics, RightSide
 from ...native.updates import Update
@@ -25,6 +23,7 @@ def local_stepper(method: Method, dynamics: Dynamics, levels: Levels) -> Stepper
     """The method's stepper on these levels. Collective."""
     levels.fit(dynamics.dt, dynamics.damping)
     dynamics.filter = levels.filter
+    dynamics.filters_damped_cells = levels.changes_damped_cells
     plain, absorbing = _KINDS[method.order]
     stepper = (plain if levels.absorption is None else absorbing)(method, dynamics, None)
     stepper.levels = levels
@@ -83,7 +82,7 @@ class _Absorbing(_Local):
     def set_difference(self, *terms: tuple[float, Array]) -> None:
         """Tell the filter D, as a sum of factors times fields."""
         at = self.absorption.index
-        self.absorption.set_difference(np.sum([factor * field[at] for factor, field in terms], 0))
+        self.absorption.set_difference(sum(factor * field.take(at) for factor, field in terms))
 
 
 class AbsorbingVerlet(_Absorbing, Verlet):
@@ -133,9 +132,9 @@ class AbsorbingNumerov(_Absorbing, LocalNumerov):
     def _predict(self, state: SecondDifferenceState, right: RightSide, *more: Update) -> None:
         assert isinstance(state, AbsorbingState)
         absorption, beta = self.absorption, self.dynamics.damping.rule.beta
-        difference = (1 - beta) * state.difference[absorption.index]
+        difference = (1 - beta) * state.difference.take(absorption.index)
         if beta:
-            earlier, earliest = state.internal.damping.earlier[:, absorption.rows]
+            earlier, earliest = state.internal.damping.earlier.take(absorption.rows, axis=1)
             difference += beta * (2 * earlier - earliest)
         state.damped_differences.reverse()
         state.damped_differences[0][absorption.index] = difference

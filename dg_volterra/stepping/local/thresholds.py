@@ -7,7 +7,9 @@ from mpi4py import MPI
 import numpy as np
 
 from ...base.arrays import Array
+from ...medium.medium import Medium
 from ...space.discretisation import Discretisation
+from .accuracy import is_hidden, is_negligible
 from .balance import HALO_SHARE, work_of_cells
 from .polynomials import OF_ORDER
 
@@ -20,6 +22,10 @@ _RUNG = 0.9871
 _RIM = 4
 """The first level also takes the neighbours of a cell that is this far above its threshold. Its
 error arises at its rim, and would be larger in a smaller cell."""
+
+_FEW = 0.15
+"""A level is mild if no more than this share of it needs more than one product. One that is mostly
+the rim of much smaller cells has its error in one place, where that is far above its mean."""
 
 _HIGHEST_DEGREE = 24
 _WHOLE_PRODUCT = 1.2
@@ -38,10 +44,6 @@ _LEAST_GAIN = 1.1
 LARGEST_RATIO = {8: 1e5, 4: 500}
 """By the bytes of a scalar, about the most that the long step may be over the global one. Rounding
 in a level grows as its square."""
-
-_NEGLIGIBLE = 5e-3
-"""A level may be of order 2 if its share of the volume, times the square of the share of the long
-step that it stands for, is below this. The phase is then off by 1e-6, at 60 steps to a period."""
 
 
 class Choice(NamedTuple):
@@ -71,13 +73,13 @@ def depths(disc: Discretisation, eigenvalues: Array, thresholds: list[float]) ->
 
 
 def cheapest(
-    disc: Discretisation,
-    eigenvalues: Array,
+    medium: Medium,
     order: int,
     least_gain: float = _LEAST_GAIN,
     spares_pml: bool = True,
 ) -> Choice:
     """The levels for a method of some order, or none if they gain too little. Collective."""
+    disc, eigenvalues = medium.disc, medium.cell_eigenvalues
     comm, order = disc.space.comm, 2 if order <= 2 else 4
     least = comm.allreduce(eigenvalues.min(initial=np.inf), min)
     largest = comm.allreduce(eigenvalues.max(initial=0), max)
@@ -87,7 +89,7 @@ def cheapest(
     if largest < least_gain**2 * least:
         return _NO_LEVEL
     low, high = np.ceil(_PER_OCTAVE * np.log2(np.array([least, largest]) / _RUNG))
-    ladder = _Ladder(disc, eigenvalues, _RUNG * 2 ** (np.arange(low, high + 1) / _PER_OCTAVE))
+    ladder = _Ladder(medium, _RUNG * 2 ** (np.arange(low, high + 1) / _PER_OCTAVE))
 
     # Which inner levels are negligible depends on the long step, so a first pass finds that.
     choice = ladder.best(order, longest=np.inf)
@@ -99,7 +101,8 @@ def cheapest(
 class _Ladder:
     """What a level would hold and cost, for each of some thresholds. Making one is collective."""
 
-    def __init__(self, disc: Discretisation, eigenvalues: Array, rungs: Array) -> None:
+    def __init__(self, medium: Medium, rungs: Array) -> None:
+        disc, eigenvalues = medium.disc, medium.cell_eigenvalues
         self._rungs = rungs
         comm, work = disc.space.comm, work_of_cells(disc)
         volumes = disc.space.by_cell(lambda group: group.det.mean(axis=1))
@@ -120,6 +123,9 @@ class _Ladder:
         with_rim = _with_rim(disc, eigenvalues)
         self._inner = product_costs(eigenvalues), above(eigenvalues, volumes)
         self._outermost = product_costs(with_rim), above(with_rim, volumes)
+        far_above = above(eigenvalues / OF_ORDER[2].of_degree(1).reach, work)
+        is_mild = far_above < _FEW * above(with_rim, work)
+        self._is_hidden = is_mild & is_hidden(medium, self._outermost[1], rungs)
         # The long step samples the waves, so it must be one that most of the mesh resolves.
         self._is_too_low = above(eigenvalues, work) > comm.allreduce(work.sum()) / 2
 
@@ -132,19 +138,25 @@ class _Ladder:
         # For each rung: the cost of bringing all eigenvalues down to it, and the next rung inside.
         costs, following = np.zeros(top + 1), np.full(top + 1, top)
 
-        def best_level(i: int, product: float, own_order: int) -> tuple[float, int]:
+        def best_level(
+            i: int, product: float, own_order: int, highest: int = _HIGHEST_DEGREE
+        ) -> tuple[float, int]:
             degrees = OF_ORDER[own_order].degree_for(rungs[i + 1 :] / rungs[i])
             options = (degrees + _TRANSFER) * product + (degrees + 1) * costs[i + 1 :]
-            options[degrees > _HIGHEST_DEGREE] = np.inf
+            options[degrees > highest] = np.inf
             return options.min(), i + 1 + int(options.argmin())
 
         products, shares = self._inner
-        orders = np.where(shares * np.minimum(longest / rungs, 1) < _NEGLIGIBLE, 2, order)
+        orders = np.where(is_negligible(shares, rungs, longest), 2, order)
         for i in reversed(range(top)):
             costs[i], following[i] = best_level(i, products[i], orders[i])
         products, shares = self._outermost
-        outer_orders = np.where(shares < _NEGLIGIBLE, 2, order)
+        outer_orders = np.where(is_negligible(shares, rungs, np.inf), 2, order)
         outermost = [best_level(i, products[i], outer_orders[i]) for i in range(top)]
+        for i in np.flatnonzero(self._is_hidden[:top]).tolist():
+            of_one_product = best_level(i, products[i], 2, highest=1)
+            if of_one_product < outermost[i]:
+                outermost[i], outer_orders[i] = of_one_product, 2
 
         step_costs = self._whole + np.array([*(cost for cost, _ in outermost), 0])
         gains = self._whole * np.sqrt(rungs[top] / rungs) / step_costs
