@@ -5,13 +5,17 @@
 That runs one side and prints one line of JSON. A time covers set-up and stepping.
 
 Each mesh in `basins/` is a soft basin in rock, under a free surface. The 2D ones have a small
-tunnel, whose cells set the global step.
+tunnel, whose cells set the global step. Beside each mesh lie the traces of a finer run, against
+which both sides' errors are measured. This makes one of them again, in a few minutes:
+
+    python benchmarks/local.py reference '{"cell": "tri"}' > benchmarks/basins/basin_tri.json
 """
 
 import json
 import sys
 import time
 from collections.abc import Iterator
+from timeit import timeit
 from typing import Any, NamedTuple
 
 from figure import Figure
@@ -39,7 +43,7 @@ BASINS = {
 }
 
 
-def basin(cell: str, local: bool, order: int = 4, more_degrees: int = 0) -> Result:
+def _problem(cell: str) -> Any:
     """An explosion, with three terms for Q and with absorbing sides."""
     import numpy as np
 
@@ -56,17 +60,67 @@ def basin(cell: str, local: bool, order: int = 4, more_degrees: int = 0) -> Resu
     bcs = [*map(dgv.Absorbing, sides), dgv.Neumann()]
     wavelet = dgv.ricker(given.peak, 1.2 / given.peak)
     source = dgv.PointSource(given.source, lambda t: wavelet(t) * np.eye(dim))
-    problem = dgv.Problem(msh, material=material, bcs=bcs, sources=[source])
+    return dgv.Problem(msh, material=material, bcs=bcs, sources=[source])
+
+
+def basin(cell: str, local: bool, order: int = 4, **changes: Any) -> Result:
+    """One side's run, with any `changes` to the arguments of `solve`."""
+    import dg_volterra as dgv
+
+    given, problem = BASINS[cell], _problem(cell)
+    options = {"degree": given.degree, "T": given.T, "sampling": 0.05 / given.peak} | changes
     began = time.perf_counter()
-    found = dgv.solve(
-        problem,
-        degree=given.degree + more_degrees,
-        T=given.T,
-        method=dgv.Explicit(order, local=local),
-        receivers=given.receivers,
-        sampling=0.05 / given.peak,
-    )
+    method = dgv.Explicit(order, local=local)
+    found = dgv.solve(problem, method=method, receivers=given.receivers, **options)
     return found.stats | {"seconds": time.perf_counter() - began, "traces": found.traces.tolist()}
+
+
+def reference(cell: str) -> Result:
+    """The traces at a higher degree, and at a step that is shorter than even that one needs."""
+    import dg_volterra as dgv
+
+    given = BASINS[cell]
+    degree = given.degree + (1 if cell == "tet" else 2)
+    with dgv.Solver(_problem(cell), degree=degree, method=dgv.Explicit(local=True)) as solver:
+        steps = round(1.5 * given.T / solver.dt)
+    traces = basin(cell, True, degree=degree, steps=steps)["traces"]
+    rounded = [[[float(f"{u:.8e}") for u in point] for point in sample] for sample in traces]
+    return {"degree": degree, "steps": steps, "traces": rounded}
+
+
+def ceiling(cell: str) -> Result:
+    """The gain of local steps whose only cost is the small cells' own products.
+
+    For each number n, the long step is the longest that the mesh allows without its n stiffest
+    cells. Lanczos's method measures that. A cell whose eigenvalue is y times too large needs more
+    than √y − 1 further products, by Markov's inequality, and it is charged no more. Its neighbours,
+    the copying and the levels' set-up are free. A further product has no memory and no updates, so
+    its cost is measured apart.
+    """
+    import numpy as np
+
+    import dg_volterra as dgv
+    from dg_volterra.operators.operator import NOTHING
+    from dg_volterra.stepping.limits import largest_eigenvalue_of
+
+    given, problem = BASINS[cell], _problem(cell)
+    began = time.perf_counter()
+    with dgv.Solver(problem, degree=given.degree, method=dgv.Explicit()) as solver:
+        set_up, steps = time.perf_counter() - began, given.T / solver.dt
+        simulation = solver._simulation
+        operator, estimates = simulation.dynamics.operator, simulation.medium.cell_eigenvalues
+        u, out = simulation.stepper.zeros(), simulation.stepper.zeros()
+        works = solver.step, lambda: operator.accelerate(u, NOTHING, out, 1)
+        step, product = np.median(
+            [[timeit(work, number=1) for work in works] for _ in range(20)], 0
+        )
+        largest, gains = largest_eigenvalue_of(operator), {}
+        for threshold in np.quantile(estimates, 1 - 0.5 ** np.arange(0.5, 6, 0.5)):
+            ratio = np.sqrt(largest / largest_eigenvalue_of(operator, estimates <= threshold))
+            further = np.ceil(np.sqrt(estimates / threshold)).mean() - 1
+            seconds = set_up + steps / ratio * (step + 2 * further * product)
+            gains[f"{ratio:.1f}"] = round((set_up + steps * step) / seconds, 2)
+    return {"gain": max(gains.values()), "by the ratio of the steps": gains}
 
 
 def square(n: int, local: bool, refinements: int = 0) -> Result:
@@ -104,11 +158,10 @@ def _error(result: Result, reference: Result) -> float:
 def local() -> Iterator[Figure]:
     """What local steps gain, what they cost where they gain nothing, and how they scale."""
     for cell, given in BASINS.items():
-        more = 1 if cell == "tet" else 2  # Two more would take ten minutes in 3D.
-        reference = run(*_command("basin", cell=cell, local=True, more_degrees=more))
-        (ours,) = race(_command("basin", cell=cell, local=True), rounds=2)
-        plain = run(*_command("basin", cell=cell, local=False))
-        title, error = f"local: basin_{cell}", _error(plain, reference)
+        finer = json.loads((HERE / "basins" / f"basin_{cell}.json").read_text())
+        run(*_command("basin", cell=cell, local=True, T=given.T / 100))  # It fills the caches.
+        ours, plain = (run(*_command("basin", cell=cell, local=flag)) for flag in (True, False))
+        title, error = f"local: basin_{cell}", _error(plain, finer)
         yield Figure(f"{title}: seconds", ours["seconds"])
         yield Figure(f"{title}: the long step over the global one", ours["dt"] / plain["dt"])
         yield Figure(
@@ -121,7 +174,10 @@ def local() -> Iterator[Figure]:
             plain["stepping_seconds"] / ours["stepping_seconds"],
         )
         yield Figure(f"{title}: the global run's error, against a higher degree", error)
-        yield Figure(f"{title}: our error over that", _error(ours, reference) / error, most=1.5)
+        yield Figure(f"{title}: our error over that", _error(ours, finer) / error, most=1.5)
+        if cell == "quad":
+            best = run(*_command("ceiling", cell=cell))["gain"]
+            yield Figure(f"{title}: the gain if only the small cells' own products counted", best)
 
     ours, plain = race(*(_command("square", n=40, local=flag) for flag in (True, False)))
     yield Figure(
@@ -136,6 +192,7 @@ def local() -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    result = {"basin": basin, "square": square}[sys.argv[1]](**json.loads(sys.argv[2]))
+    workloads = {work.__name__: work for work in (basin, reference, ceiling, square)}
+    result = workloads[sys.argv[1]](**json.loads(sys.argv[2]))
     if sys.modules["mpi4py.MPI"].COMM_WORLD.rank == 0:
         print(json.dumps(result))
