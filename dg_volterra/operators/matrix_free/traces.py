@@ -1,16 +1,17 @@
 """Where facet values lie, who reads which, and how they reach other ranks."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array, aligned_zeros, alike, cache_lines, join
-from ...base.parallel import starts, together
+from ...base.arrays import Array, alike, join
+from ...base.parallel import starts
 from ...mesh.facets import mapped
+from ...mesh.pairs import FacetPairs
 from ...mesh.reference import reference
 from ...native.program import Product, Program
 from ...space.discretisation import Discretisation
+from .buffers import Buffers
 from .ghosts import Ghosts
 from .mortars import Mortars, StandIns
 from .schedule import Schedule
@@ -23,6 +24,15 @@ class Exchange(NamedTuple):
     receive_traces: Program
     send_inflows: Program
     receive_inflows: Program
+
+
+def first_places(pairs: FacetPairs, first_value: Array, facet_stride: Array) -> tuple[Array, Array]:
+    """For each piece, the place of its facet's first value on this side, and on the other.
+
+    Each owned cell gives that of its own first, and the distance between its facets. Collective.
+    """
+    mine = first_value[pairs.cell] + pairs.facet * facet_stride[pairs.cell]
+    return mine, pairs.across(first_value) + pairs.other_facet * pairs.across(facet_stride)
 
 
 def facing_points(
@@ -51,11 +61,7 @@ def facing_points(
 
 
 class Traces:
-    """Two buffers of facet values, and the table of which value faces which. All is collective.
-
-    Each buffer has a row for each component of u. A row holds, in this order: this rank's own
-    values, the ghosts that it reads from other ranks, the mortars' stand-ins, the values on the
-    prescribed boundary, and a zero for the rest of the boundary.
+    """The mesh's `Buffers`, and the table of which value faces which. All is collective.
 
     Attributes:
         traces: The buffer of u's traces.
@@ -75,10 +81,8 @@ class Traces:
         # value on either side. The next points follow at a distance of `lanes`.
         first_entry, facet_stride = self._lay_out_table()
         first_value = bounds[space.comm.rank] + schedule.place
-        to_facet = pairs.facet * facet_stride[pairs.cell]
-        entry = first_entry[pairs.cell] + to_facet
-        mine = first_value[pairs.cell] + to_facet
-        theirs = pairs.across(first_value) + pairs.other_facet * pairs.across(facet_stride)
+        entry = first_entry[pairs.cell] + pairs.facet * facet_stride[pairs.cell]
+        mine, theirs = first_places(pairs, first_value, facet_stride)
         their_degrees = pairs.across(space.degrees)
 
         self.mortars = Mortars(disc, disc.mortar, their_degrees, mine, theirs, int(bounds[-1]))
@@ -87,24 +91,17 @@ class Traces:
         ghosts = Ghosts(space.comm, bounds, [read, self.mortars.far_values])
 
         prescribed = disc.prescribed_boundary
-        self._stand_ins = slice(ghosts.stop, ghosts.stop + len(self.mortars.own))
-        self._prescribed = slice(self._stand_ins.stop, self._stand_ins.stop + len(prescribed.ds))
-        length = math.prod(cache_lines(self._prescribed.stop + 1, space.dtype))
-        with together(space.comm):
-            if 2 * disc.components * length > np.iinfo(np.int32).max:
-                raise MemoryError(f"one rank has {length:,} values on facets; use more ranks")
-        self._buffers = aligned_zeros(2, disc.components, length, dtype=space.dtype)
-        self.traces, self.inflows = self._buffers
-        self.mortars.renumber(ghosts.local, length)
+        self._buffers = buffers = Buffers(disc, ghosts, len(self.mortars.own), len(prescribed.ds))
+        self.traces, self.inflows = buffers.both
+        self.mortars.renumber(ghosts.local, buffers.length)
 
-        self._across = np.full(self._group_starts[-1], length - 1, dtype=np.int32)
+        self._across = buffers.facing_zero(self._group_starts[-1])
         self._across[readers] = ghosts.local(read)
         self._face_stand_ins(entry, mine, facet_stride)
         facing = [self._points(entry[rule.index], len(rule.weights)) for rule in prescribed.rules]
-        self._across[join(facing, np.int64)] = np.r_[self._prescribed]
+        self._across[join(facing, np.int64)] = np.r_[buffers.prescribed]
         self._scale = prescribed.root_weights
         self._has_values = False
-        self._transfer = ghosts.transfer(self.traces)
 
     def across_of(self, group: int) -> Array:
         """For each batch, facet point and lane of a group, the place of the value it faces."""
@@ -113,29 +110,28 @@ class Traces:
     def impose(self, dirichlet: Array | None) -> None:
         """Set u on the prescribed boundary. None stands for zero."""
         if dirichlet is not None:
-            self.traces[:, self._prescribed] = dirichlet * self._scale
+            self.traces[:, self._buffers.prescribed] = dirichlet * self._scale
         elif self._has_values:
-            self.traces[:, self._prescribed] = 0
+            self.traces[:, self._buffers.prescribed] = 0
         self._has_values = dirichlet is not None
 
     def exchange(self, stand_ins: StandIns | None) -> Exchange:
         """What completes the two buffers, with a medium's stand-ins. Not collective."""
         programs = []
-        for i, buffer in enumerate(self._buffers):
+        for i, buffer in enumerate(self._buffers.both):
             send, receive = Program(buffer.dtype), Program(buffer.dtype)
-            self._transfer.forward(send, buffer, buffer, later=receive)
+            self._buffers.transfer.forward(send, buffer, buffer, later=receive)
             if stand_ins is not None:
                 matrix = stand_ins[i]
-                rows = buffer.shape[1] * np.arange(len(buffer))
-                places = (rows[:, None] + np.r_[self._stand_ins]).ravel()
+                places = self._buffers.in_all_rows(self._buffers.stand_ins)
                 product = Product(places, matrix.indptr, matrix.indices, matrix.data)
-                receive.multiply(product, self._buffers, buffer)
+                receive.multiply(product, self._buffers.both, buffer)
             programs += [send.closed(), receive.closed()]
         return Exchange(*programs)
 
     def close(self) -> None:
         """Free the messages."""
-        self._transfer.close()
+        self._buffers.transfer.close()
 
     def _lay_out_table(self) -> tuple[Array, Array]:
         """For each owned cell, its first entry, and the distance from one facet's to the next's."""
@@ -162,4 +158,6 @@ class Traces:
         for members in alike(counts):
             pieces, count = mortars[members], counts[members[0]]
             stand_in = np.searchsorted(self.mortars.own, self._points(mine[pieces], count))
-            self._across[self._points(entry[pieces], count)] = self._stand_ins.start + stand_in
+            self._across[self._points(entry[pieces], count)] = (
+                self._buffers.stand_ins.start + stand_in
+            )

@@ -1,7 +1,5 @@
 """Local steps at an absorbing boundary; see `docs/theory/local-steps.md#damping`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
@@ -50,7 +48,6 @@ class Absorption:
 
         self.rows = rows = np.searchsorted(damping.index, self.index)
         mass, correction = (m[rows][:, rows] for m in (damping.mass, damping.mass_correction))
-        correction = _without_rounding(correction, mass.diagonal())
         self._mass, self._correction = mass, correction
         self._W = block_inverse((mass + correction).tocsr()) @ mass
 
@@ -91,12 +88,3 @@ class Absorption:
             comm, start, accelerate, medium.mass, damped_and_filtered, ITERATIONS, 1
         )
         return MARGIN**2 * largest < 1
-
-
-def _without_rounding(matrix: sp.csr_array, diagonal: Array) -> sp.csr_array:
-    """A normal's rounding couples the components, which would make the blocks larger."""
-    scales = np.sqrt(diagonal + matrix.diagonal())
-    entries = matrix.tocoo()
-    row, column = entries.row, entries.col
-    kept = np.abs(entries.data) > 1e-14 * scales[row] * scales[column]
-    return sp.csr_array((entries.data[kept], (row[kept], column[kept])), matrix.shape)

@@ -1,18 +1,17 @@
 """M⁻¹ K for the fine cells' share of the energy, on a patch."""
 
-import math
-
 import numpy as np
 
-from ...base.arrays import Array, aligned_zeros, cache_lines
+from ...base.arrays import Array
 from ...base.parallel import Route, ranks_of, starts
 from ...native.program import Product, Program
 from ...native.structs import address
 from ...native.updates import Update, encoded
+from ...operators.matrix_free.buffers import Buffers
 from ...operators.matrix_free.ghosts import Ghosts
 from ...operators.matrix_free.mortars import Mortars
 from ...operators.matrix_free.routine import FIELDS
-from ...operators.matrix_free.traces import facing_points
+from ...operators.matrix_free.traces import facing_points, first_places
 from .dirichlet import BoundaryValues
 from .patch import Patch
 
@@ -20,8 +19,7 @@ from .patch import Patch
 class Stiffness:
     """The operator's own passes, less the neighbours' integrals. Making one is collective.
 
-    A fine cell has its strain energy, and its share of the penalty on its facets. The buffers of
-    facet values are laid out as in `operators/matrix_free/traces.py`.
+    A fine cell has its strain energy, and its share of the penalty on its facets.
 
     Attributes:
         boundary: The values on the prescribed boundary.
@@ -37,8 +35,7 @@ class Stiffness:
         first_value = bounds[patch.seats.rank] + patch.first_value
         facet_points = disc.space.by_cell(lambda g: np.array(len(g.reference.facet.points)), int)
         facet_stride = disc.space.lanes * facet_points
-        mine = first_value[pairs.cell] + pairs.facet * facet_stride[pairs.cell]
-        theirs = pairs.across(first_value) + pairs.other_facet * pairs.across(facet_stride)
+        mine, theirs = first_places(pairs, first_value, facet_stride)
         their_degrees = pairs.across(disc.space.degrees)
         penalty_share = (1.0 * patch.fine[pairs.cell] + pairs.across(patch.fine)) / 2
         chosen = penalty_share > 0
@@ -52,17 +49,13 @@ class Stiffness:
         (faced,) = self._sent(mortars.own)
         faced = np.sort(faced)
         self.boundary = BoundaryValues(patch, mine, bounds)
-        prescribed = ghosts.stop + np.arange(len(self.boundary.faced))
-        first_stand_in = ghosts.stop + len(prescribed)
-        length = math.prod(cache_lines(first_stand_in + len(faced) + 1, disc.space.dtype))
-        self._buffers = aligned_zeros(2, disc.components, length, dtype=disc.space.dtype)
-        self._across = np.full(patch.facet_size, length - 1, np.int32)
+        self._buffers = buffers = Buffers(disc, ghosts, len(faced), len(self.boundary.faced))
+        self._across = buffers.facing_zero(patch.facet_size)
         self._across[ghosts.local(readers)] = ghosts.local(read)
-        self._across[ghosts.local(faced)] = first_stand_in + np.arange(len(faced))
-        self._across[ghosts.local(self.boundary.faced)] = prescribed
-        self._prescribed = (length * np.arange(disc.components)[:, None] + prescribed).ravel()
+        self._across[ghosts.local(faced)] = np.r_[buffers.stand_ins]
+        self._across[ghosts.local(self.boundary.faced)] = np.r_[buffers.prescribed]
         self._parts = patch.bound(self._across)
-        self._exchange = ghosts.transfer(self._buffers[0])
+        length, first_stand_in = buffers.length, buffers.stand_ins.start
         self._stand_ins = [
             Product.of_entries(
                 row_component * length + first_stand_in + np.searchsorted(faced, place),
@@ -85,7 +78,8 @@ class Stiffness:
 
         On the prescribed boundary, u is `on_boundary` times the `boundary` values.
         """
-        traces, inflows = self._buffers
+        buffers = self._buffers
+        traces, inflows = buffers.both
         dtype = traces.dtype
         fields = FIELDS(
             u=address(u, dtype),
@@ -102,19 +96,19 @@ class Stiffness:
                 if part.is_fine or not fine_only:
                     program.sweep(work[which], struct, fields, part.group.batches, part.slot)
 
-        self.boundary.append(program, on_boundary, traces, self._prescribed)
+        self.boundary.append(program, on_boundary, traces, buffers.in_all_rows(buffers.prescribed))
         append_pass(0)
-        self._exchange.forward(program, traces, traces)
-        program.multiply(self._stand_ins[0], self._buffers, traces)
+        buffers.transfer.forward(program, traces, traces)
+        program.multiply(self._stand_ins[0], buffers.both, traces)
         append_pass(1, fine_only=True)
         program.clear(out, self._patch.fine_size)
-        self._exchange.forward(program, inflows, inflows)
-        program.multiply(self._stand_ins[1], self._buffers, inflows)
+        buffers.transfer.forward(program, inflows, inflows)
+        program.multiply(self._stand_ins[1], buffers.both, inflows)
         append_pass(2)
 
     def close(self) -> None:
         """Free the messages."""
-        self._exchange.close()
+        self._buffers.transfer.close()
         self.boundary.transfer.close()
 
     def _terms(self, mortars: Mortars, penalty_share: Array) -> list[list[Array]]:
