@@ -159,7 +159,7 @@ def local() -> Iterator[Figure]:
     """What local steps gain, what they cost where they gain nothing, and how they scale."""
     for cell, given in BASINS.items():
         finer = json.loads((HERE / "basins" / f"basin_{cell}.json").read_text())
-        run(*_command("basin", cell=cell, local=True, T=given.T / 100))  # It fills the caches.
+        run(*_command("basin", cell=cell, local=True, T=0.06 / given.peak))  # It fills the caches.
         ours, plain = (run(*_command("basin", cell=cell, local=flag)) for flag in (True, False))
         title, error = f"local: basin_{cell}", _error(plain, finer)
         yield Figure(f"{title}: seconds", ours["seconds"])
