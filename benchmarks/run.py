@@ -20,6 +20,7 @@ from pathlib import Path
 from against import against
 from cases import CASES, Case, ours
 from figure import Figure
+from gradients import gradients
 from launch import HERE, OUTPUT, Result, peer, race, run
 from local import local
 from resolve import resolve
@@ -246,6 +247,7 @@ SECTIONS = {
         local,
         resolve,
         shots,
+        gradients,
         scaling,
         histories,
         starting,
