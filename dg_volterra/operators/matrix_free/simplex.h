@@ -162,7 +162,7 @@ INLINE void gradient_transposed(vec g[DIM][DOFS], vec *restrict u, vec *restrict
     to_facet_points(modes, jumps);
 }
 
-#if MODULUS_POINTS > 1 || !AFFINE || STRETCHED || STRETCHED_SOLID
+#if MODULUS_POINTS > 1 || !AFFINE || STRETCHED || STRETCHED_SOLID || TRANSPOSED_LAYER
 static void to_points(const vec *u, vec *restrict values)
 {
     times(POINTS, DOFS, TO_POINTS[0], PLAIN, u, SET, values);
