@@ -38,6 +38,7 @@ class Gradient:
         entries = [entry for field in fields_in(data) for entry in scalars(field).flat]
         return self.pullback(entries).variables
 
+    @np.errstate(invalid="ignore")  # `own` refuses what is not finite.
     def add(
         self, program: Pullback, points: Points | None, weights: Array, **times: float | Array
     ) -> None:

@@ -155,6 +155,7 @@ class Objective:
             with Teamwork(groups):
                 support.require_transpose(simulation)
                 support.warn_if_stiff(simulation)
+                self._sweep.plan(self._new_pairings())
                 self._observed = {number: self._observations(number) for number in self._shots.mine}
             on_failure.pop_all()
 
@@ -305,8 +306,7 @@ class Objective:
     def _reverse_shots(self, team: Teamwork, values: dict[int, float]) -> Array:
         simulation, sweep = self._simulation, self._sweep
         assert sweep is not None
-        dynamics, gradient = simulation.dynamics, Gradient(self._problem.mesh, self._controls)
-        pairings = Pairings.of(self._problem, dynamics, self._dependence, gradient)
+        dynamics, pairings = simulation.dynamics, self._new_pairings()
         transposed = simulation.method.stepper(
             dynamics.transposed(), simulation.path, self._options
         )
@@ -318,7 +318,11 @@ class Objective:
                 self._shots.start(simulation, number)
                 sweep(transposed, pairings, partial(self._compare, number, values), team.meet)
         pairings.pull_back(dynamics)
-        return gradient.own()
+        return pairings.gradient.own()
+
+    def _new_pairings(self) -> Pairings:
+        gradient = Gradient(self._problem.mesh, self._controls)
+        return Pairings.of(self._problem, self._simulation.dynamics, self._dependence, gradient)
 
     def _compare(self, number: int, values: dict[int, float]) -> Array:
         """Note the misfit of the shot that has just reached T, and return its derivative."""

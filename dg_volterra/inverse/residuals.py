@@ -25,7 +25,7 @@ class Residuals:
     Attributes:
         on_u: By Uⁿ. It goes one step past the last, as a velocity does.
         on_predicted: By the predictor of Uⁿ, likewise.
-        on_strain: By Qⁿ, or None.
+        on_strain: By Qⁿ, likewise, or None.
         on_kv: By k V⁰.
         on_first_change: By k Q'(0), or None.
         on_accelerations: By a⁰, and by a at half a step.
@@ -57,7 +57,8 @@ class Residuals:
         elif name == "v":
             self._take_velocity(on_sites / dynamics.dt, damped_cells(disc)[sites.cells])
         else:
-            self._take_strain(recorder, gradient, on_sites)
+            on_strain = self._take_strain(recorder, gradient, on_sites)
+            self.on_strain = np.pad(on_strain, [(0, 1), (0, 0), (0, 0)])
             self._densities = Probe(disc.space, sites.apart(), disc.strains, disc.unit_mass.inverse)
             self._stress = disc.space.zeros(disc.strains)
             self._stressed_batches = disc.space.batches_with(sites.cells)
@@ -99,8 +100,8 @@ class Residuals:
         on_u[1:-1] -= 2 * on_a[2:]
         on_u[:-2] += on_a[2:]
 
-    def _take_strain(self, recorder: Recorder, gradient: Gradient, on_sites: Array) -> None:
-        """The transpose of the recorder's way from the strain to its first record."""
+    def _take_strain(self, recorder: Recorder, gradient: Gradient, on_sites: Array) -> Array:
+        """The derivative by Qⁿ, through the recorder's way from that to its first record."""
         name, strains = recorder.recording.names[0], self._disc.strains
 
         def padded(values: Array) -> Array:
@@ -108,13 +109,13 @@ class Residuals:
 
         if name == "q":
             on_sites[:, recorder.in_fluid, 1:] = 0
-            self.on_strain = on_sites
-            return
+            return on_sites
         if name not in recorder.laws:  # The pressure of an anisotropic solid in 3D.
             name, on_sites = "sigma", padded(on_sites / -np.sqrt(3))
         traces = recorder.traces["strain"].values, recorder.traces["first_change"].values[0]
         found = law_transposed(self._dynamics, recorder.laws[name], gradient, *traces, on_sites)
-        self.on_strain, self.on_first_change = map(padded, found)
+        on_strain, self.on_first_change = map(padded, found)
+        return on_strain
 
     def forcing(self, on_u: Array, on_strain: Array | None) -> Forcing:
         """That for which k² (F − K(0)) is the derivative by U. The next call overwrites it."""

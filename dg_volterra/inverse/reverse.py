@@ -8,11 +8,12 @@ import abc
 from typing import Any, cast, override
 
 from ..base.arrays import Array
-from ..dynamics import Dynamics, State
+from ..dynamics import Dynamics, RightSide, State
 from ..native.updates import Update, carry_out
 from ..shot.load import Forcing, Load
 from ..shot.signal import WeightedTimes
 from ..stepping.midpoint import Midpoint
+from ..stepping.numerov import Numerov
 from ..stepping.second_difference import SecondDifference
 from ..stepping.stepper import Stepper
 from .residuals import Residuals, alternating_sums
@@ -50,64 +51,79 @@ class Reverse(abc.ABC):
 
 
 class ReverseCentral(Reverse):
-    """For Verlet's method, and for Numerov's. The multipliers obey the same damped difference.
-
-    Attributes:
-        older: For Numerov's, α* of the step before the newest α's. It is 12 times the multiplier of
-            the corrector's equation.
-    """
+    """For the methods on the second difference. The multipliers obey the same damped difference."""
 
     looks_ahead = True
+    _weight: Array
 
     def __init__(self, stepper: SecondDifference, residuals: Residuals) -> None:
         super().__init__(stepper, residuals)
         self._damping = stepper.damping
-        self._corrects = stepper.method.order == 4
-        self._difference, self._a = stepper.zeros(), stepper.zeros()
+        self._difference, self._weight, self._a = (stepper.zeros() for _ in range(3))
         self.state = State(0, stepper.zeros(), self.dynamics.new_internal_variables())
-        self._weight, self._star, self.older = (stepper.zeros() for _ in range(3))
 
-    @override
-    def step(self, n: int) -> None:
-        residuals, state, damping = self._residuals, self.state, self._damping
-        alpha, d, a, weight = state.u, self._difference, self._a, self._weight
-        on_strain = residuals.on_strain
-        if on_strain is not None:
-            on_strain = on_strain[n] if n < len(on_strain) else 0 * on_strain[0]
-
-        if self._corrects:
-            self._predict(n, residuals.forcing(residuals.on_u[n], on_strain))
-        else:
-            carry_out(Update(weight, (1, alpha)))
-        forcing = residuals.forcing(residuals.on_u[n] + residuals.on_predicted[n], on_strain)
-        right = self.dynamics.right_side(state, forcing)
-        damping.keep(state.internal.damping, d)
-        updates = [Update(d, (1, d), (1, a)), Update(alpha, (1, alpha), (1, d))]
-        self.dynamics.accelerate(right, weight, a, updates, commit_to=state)
-        damping.damp(state.internal.damping, alpha, d)
-        damping.prepare(state.internal.damping, alpha, d, advance=True)
-        state.step += 1
-
-    def _predict(self, n: int, forcing: Forcing) -> None:
-        """Find the new α*, and the weight αⁿ + (α*ⁿ⁺¹ − 2 α*ⁿ + α*ⁿ⁻¹)/12 of the step's force."""
-        state, weight, star, new = self.state, self._weight, self._star, self.older
-        carry_out(Update(weight, (1, state.u), (1 / 12, self.older), (-2 / 12, star)))
-        predict = Update(new, (1, state.u), (1, self._difference), (1, new))
-        self.dynamics.accelerate(self.dynamics.right_side(state, forcing), weight, new, [predict])
-        self._damping.damp(state.internal.damping, new)
-        if n == 1:  # The first step has no corrector.
-            new.fill(0)
-        carry_out(Update(weight, (1, weight), (1 / 12, new)))
-        self._star, self.older = new, star
+    def _right_side(self, n: int, with_predictor: bool) -> RightSide:
+        """That which the derivative by Uⁿ drives, with or without that by its predictor."""
+        residuals = self._residuals
+        on_u = residuals.on_u[n] + with_predictor * residuals.on_predicted[n]
+        on_strain = None if residuals.on_strain is None else residuals.on_strain[n]
+        return self.dynamics.right_side(self.state, residuals.forcing(on_u, on_strain))
 
     @override
     def on_force(self, n: int) -> tuple[Array, WeightedTimes]:
         return self._weight, [(1, n * self.dynamics.dt)]
 
+
+class ReverseVerlet(ReverseCentral):
+    """The same step as Verlet's."""
+
     @override
-    def excess(self) -> Array | None:
-        if not self._corrects:
-            return None
+    def step(self, n: int) -> None:
+        state, d, a = self.state, self._difference, self._a
+        alpha, older = state.u, self._weight
+        new = older  # It takes over that array, once the difference has been found.
+        updates = [Update(d, (1, alpha), (-1, older)), Update(new, (1, alpha), (1, d), (1, a))]
+        damping = self._damping.predicting(state.internal.damping, alpha, d, new)
+        right = self._right_side(n, with_predictor=True)
+        self.dynamics.accelerate(right, alpha, a, updates, commit_to=state, rider=damping)
+        state.u, self._weight = new, alpha
+        state.step += 1
+
+
+class ReverseNumerov(ReverseCentral):
+    """Two products, each for a damped step: the first to α*, and the second to α.
+
+    Attributes:
+        older: α* of the step before the newest α's. It is 12 times the corrector's multiplier.
+    """
+
+    def __init__(self, stepper: SecondDifference, residuals: Residuals) -> None:
+        super().__init__(stepper, residuals)
+        self._star, self.older = stepper.zeros(), stepper.zeros()
+
+    @override
+    def step(self, n: int) -> None:
+        state, d, a, weight = self.state, self._difference, self._a, self._weight
+        alpha, star, new_star = state.u, self._star, self.older
+
+        carry_out(Update(weight, (1, alpha), (1 / 12, self.older), (-2 / 12, star)))
+        updates = [Update(new_star, (1, alpha), (1, d), (1, new_star))]
+        damping = self._damping.predicting(state.internal.damping, alpha, d, new_star)
+        right = self._right_side(n, with_predictor=False)
+        self.dynamics.accelerate(right, weight, new_star, updates, rider=damping)
+        if n == 1:  # The first step has no corrector.
+            new_star.fill(0)
+        self._star, self.older = new_star, star
+
+        carry_out(Update(weight, (1, weight), (1 / 12, new_star)))
+        updates = [Update(d, (1, d), (1, a)), Update(alpha, (1, alpha), (1, d))]
+        damping = self._damping.correcting(state.internal.damping, alpha, d)
+        right = self._right_side(n, with_predictor=True)
+        self.dynamics.accelerate(right, weight, a, updates, commit_to=state, rider=damping)
+        state.step += 1
+
+    @override
+    def excess(self) -> Array:
         carry_out(Update(self._a, (1, self._star), (-1, self.state.u)))
         return self._a
 
@@ -159,3 +175,11 @@ class ReverseMidpoint(Reverse):
         out = self._stepper.zeros()
         right.operator.apply(self._stepper.u_half, right.known, out=out)
         return out
+
+
+def reverse_of(stepper: Stepper[Any], residuals: Residuals) -> Reverse:
+    """The adjoint run of a stepper that is on the transposed right side."""
+    if isinstance(stepper, Midpoint):
+        return ReverseMidpoint(stepper, residuals)
+    assert isinstance(stepper, SecondDifference)
+    return (ReverseNumerov if isinstance(stepper, Numerov) else ReverseVerlet)(stepper, residuals)

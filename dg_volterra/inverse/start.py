@@ -19,7 +19,7 @@ from . import stencils
 from .loads import add_initial_value
 from .pairings import Pairings
 from .residuals import Residuals, divergence
-from .reverse import Reverse, ReverseCentral, ReverseMidpoint
+from .reverse import Reverse, ReverseMidpoint, ReverseNumerov
 from .stencils import Multipliers
 
 
@@ -65,9 +65,9 @@ class ReverseStart:
             self._on_u -= stepper.dt**2 / 2 * reverse.last_product()
             return
         assert isinstance(first, SecondDifferenceState)
-        assert isinstance(reverse, ReverseCentral)
         weight = reverse.state.u / 2
         if isinstance(stepper, FourthOrder):
+            assert isinstance(reverse, ReverseNumerov)
             weight = self._reverse_half_step(stepper, first, reverse)
         self._on_u += self._reverse_first_product(weight)
         if dynamics.memory and pairings.response is not None:
@@ -89,7 +89,7 @@ class ReverseStart:
             add_initial_value(self._pairings.gradient, dynamics.disc, expression, scale * total)
 
     def _reverse_half_step(
-        self, stepper: FourthOrder, first: SecondDifferenceState, reverse: ReverseCentral
+        self, stepper: FourthOrder, first: SecondDifferenceState, reverse: ReverseNumerov
     ) -> Array:
         """Reverse a at half a step, and the U that it is found from. Returns the weight of M a⁰."""
         dynamics, k, alpha = self._dynamics, stepper.dt, reverse.state.u

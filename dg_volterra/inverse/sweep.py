@@ -8,12 +8,11 @@ from ..base import log
 from ..base.arrays import Array
 from ..dynamics import State
 from ..simulation import Simulation
-from ..stepping.midpoint import Midpoint
-from ..stepping.second_difference import SecondDifference, SecondDifferenceState
+from ..stepping.second_difference import SecondDifferenceState
 from ..stepping.stepper import Stepper
 from .pairings import Pairings
 from .residuals import Residuals
-from .reverse import Reverse, ReverseCentral, ReverseMidpoint
+from .reverse import Reverse, reverse_of
 from .schedule import Schedule, Stretch
 from .start import ReverseStart, stencils_of
 from .stencils import Multipliers
@@ -59,7 +58,7 @@ class Sweep:
         """
         simulation = self._simulation
         self._pairings, self._meet = pairings, meet
-        stretches = self._planned()()
+        stretches = self.plan(pairings)()
         self._save(0)
         last = next(stretches)
         self._take(last, simulation.checked_step)
@@ -81,9 +80,9 @@ class Sweep:
             start.add_initial_data(simulation.shot.problem, self._multipliers)
         del self._run, self._multipliers, self._pairings
 
-    def _planned(self) -> Schedule:
+    def plan(self, pairings: Pairings) -> Schedule:
         """The schedule, which is made anew only if the state's size has changed."""
-        simulation, pairings = self._simulation, self._pairings
+        simulation = self._simulation
         dynamics, space = simulation.dynamics, simulation.disc.space
         own = simulation.state.nbytes(), row_bytes(dynamics, pairings)
         snapshot, row = (space.comm.allreduce(size, max) for size in own)
@@ -136,12 +135,7 @@ class Sweep:
 
     def _start_reverse(self, transposed: Stepper[Any], residuals: Residuals) -> None:
         pairings, state = self._pairings, self._simulation.state
-        self._run: Reverse
-        if isinstance(transposed, Midpoint):
-            self._run = ReverseMidpoint(transposed, residuals)
-        else:
-            assert isinstance(transposed, SecondDifference)
-            self._run = ReverseCentral(transposed, residuals)
+        self._run: Reverse = reverse_of(transposed, residuals)
         self._multipliers = None
         if pairings.dependence.initial:
             self._multipliers = Multipliers(len(state.u), stencils_of(transposed))

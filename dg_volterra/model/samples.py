@@ -13,6 +13,7 @@ from ..base.arrays import Array
 from ..symbolic.program import Program
 from ..symbolic.scalars import Expr, scalars
 from ..symbolic.time import Clock, StepFunction
+from ..symbolic.watch import Watch
 
 _NEGLIGIBLE = 1e-2
 """A jump at the samples' ends passes without a warning up to this share of their peak."""
@@ -78,8 +79,8 @@ class Samples:
 
     def _in_ufl(self, t: Expr) -> Expr:
         """The cubic whose coefficients are step functions, so that `ufl.diff` works on it."""
-        time = Program(scalars(t))
-        if time.fields or not ufl.domain.extract_domains(t):
+        time = _Argument(t)
+        if time.program.fields or not ufl.domain.extract_domains(t):
             raise TypeError("samples take a time that depends on t alone, such as t - 0.1")
         domain = ufl.domain.extract_unique_domain(t)
 
@@ -128,6 +129,19 @@ class Samples:
                     "of their peak; take more steps, or filter the samples"
                 )
         return None
+
+
+class _Argument:
+    """The time with which samples are called. It follows any change of the constants in it."""
+
+    def __init__(self, t: Expr) -> None:
+        self._t = t
+        self._watch, self.program = Watch(t), Program(scalars(t))
+
+    def __call__(self, **times: Any) -> Array:
+        if self._watch.changed():
+            self._watch, self.program = Watch(self._t), Program(scalars(self._t))
+        return self.program(**times)
 
 
 def _is_pair_of_samples(value: object) -> bool:

@@ -237,7 +237,7 @@ def directions(objective, controls):
         yield name, direction
 
 
-def central_difference(objective, x, direction, step=1e-4):
+def central_difference(objective, x, direction, step=2e-5):
     ahead, behind = (objective.value(x + sign * step * direction) for sign in (1, -1))
     objective.x = x
     return (ahead - behind) / (2 * step)
