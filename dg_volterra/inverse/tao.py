@@ -61,8 +61,6 @@ class Tao(PETSc.TAO):
     its quasi-Newton updates, which a misfit in SI units may be below from the start.
     """
 
-    _unit: float = 0.0
-
     def attach(
         self,
         controls: Controls,
@@ -70,13 +68,15 @@ class Tao(PETSc.TAO):
         evaluate: Callable[[Array], tuple[float, Array | None]],
     ) -> None:
         """Create it. `evaluate` takes an own vector to the misfit and this group's gradient."""
+        unit = 0.0
 
         def value_and_gradient(_: PETSc.TAO, x: PETSc.Vec, gradient: PETSc.Vec) -> float:
+            nonlocal unit
             value, own = evaluate(distribution.own("x", x))
             assert own is not None
-            self._unit = self._unit or abs(value) or 1.0
-            distribution.set_to_sum(gradient, own / self._unit)
-            return value / self._unit
+            unit = unit or abs(value) or 1.0
+            distribution.set_to_sum(gradient, own / unit)
+            return value / unit
 
         self._controls, self._distribution = controls, distribution
         self.create(distribution.comm)

@@ -22,6 +22,7 @@ nav:
       - Boundaries: boundaries.md
       - Sources and receivers: sources.md
       - Many shots: shots.md
+      - From traces to a model: inversion.md
       - Solids and fluids: solids.md
       - Output: output.md
       - Restart: restart.md

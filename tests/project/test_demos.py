@@ -123,6 +123,13 @@ def ultrasound(text):
     assert 20 < number(text, "focus in water:") < 30
 
 
+def gas_pocket(text, fall=10, speed=0.02, Q=0.3):
+    # At 240 m the rock has 2020 m/s and Q = 100, which is the start. The gas takes 15% off.
+    assert number(text, "fell by a factor of") > fall
+    assert number(text, "speed in the pocket:") == approx(0.85 * 2020, rel=speed)
+    assert number(text, "Q in the pocket:") == approx(15, rel=Q)
+
+
 CHECKS = {
     check.__name__: check
     for check in (
@@ -139,6 +146,7 @@ CHECKS = {
         marine,
         loh3,
         ultrasound,
+        gas_pocket,
     )
 }
 
@@ -203,6 +211,12 @@ def test_loh3_is_within_one_percent_and_has_the_published_waveform(tmp_path, dat
         # The file's scale is 5% off the exact one, so only its shape counts.
         published = np.interp(ours["t"], t, np.convolve(response, pulse)[: len(t)])
         assert abs(np.corrcoef(published, ours[column])[0, 1]) > 0.9995
+
+
+@pytest.mark.long
+@pytest.mark.longest
+def test_ten_shots_find_the_gas_pocket(tmp_path):
+    gas_pocket(run(tmp_path, "gas_pocket"), fall=100, speed=0.01, Q=0.1)
 
 
 @pytest.mark.long
