@@ -93,6 +93,13 @@ def polymer_pulse(text):
     assert number(text, "misfit:") < 1e-3
 
 
+def polymer_spectrum(text):
+    assert number(text, "largest error in Q:") < 3
+    assert number(text, "residual:") == approx(1, abs=0.07)  # The noise, to three of its sigmas.
+    storage = 6 * (1 - 0.35 / (1 + (1j * np.pi) ** 0.6)).real
+    assert number(text, "storage modulus at 1 MHz:") == approx(storage, rel=2e-3)
+
+
 def ring_down(text):
     # Euler and Bernoulli's cantilever, with the modulus of plane strain.
     beam = 1.875104**2 / 0.1**2 * 0.004 * np.sqrt(3e9 / (1 - 0.35**2) / (12 * 1200))
@@ -142,6 +149,7 @@ CHECKS = {
         viscoelastic,
         layered,
         polymer_pulse,
+        polymer_spectrum,
         ring_down,
         marine,
         loh3,
