@@ -19,7 +19,7 @@ from .base import log
 from .base.arrays import REAL, Array
 from .base.linear import PetscOptions
 from .base.parallel import together
-from .base.time_grid import TimeGrid
+from .base.time_grid import TimeGrid, check_step, step_within
 from .dynamics import Dynamics, State
 from .dynamics.energy import energy
 from .medium.defaults import CURRENT, Defaults
@@ -48,7 +48,6 @@ from .stepping.stepper import Method
 _OVERFLOW_CHECK = 64
 """The steps between two checks that u is finite."""
 
-_SHORTEST_STEP = 1e-100
 _SHORTEST_SINGLE = 1e-18
 
 _LEAST_SINGLE = 1e-25
@@ -281,7 +280,7 @@ class Simulation:
                 objects.callback(levels.close)
                 limit = levels.limit
             dt = self._stable_step(medium, dt, limit)
-            grid = _time_grid(dt, self._T)
+            grid = TimeGrid.up_to(dt, self._T)
             options = MemoryOptions(method.history == "full", method.tolerance, fits)
             kind = method.stepper_class
             damping_rule = kind.damping_rule(medium, dt / limit)
@@ -314,7 +313,7 @@ class Simulation:
         """The step that is given, or else a safe one."""
         method = self.method
         if dt is None:
-            dt = _step_within(min(SAFETY * limit, self._longest_step), self._T)
+            dt = step_within(min(SAFETY * limit, self._longest_step), self._T)
         elif dt > limit:
             message = method.why_unstable(dt, limit, self._T)
             if not (method.is_implicit or method.local):
@@ -361,7 +360,7 @@ def _check_method(
 ) -> None:
     method.check_options()
     if dt is not None:
-        _check_step(dt)
+        check_step(dt)
     if method.is_implicit:
         if dt is None:
             raise ValueError(
@@ -375,36 +374,3 @@ def _check_method(
         )
     if options:
         raise ValueError("an Explicit method solves no system, so it takes no petsc_options")
-
-
-def _check_step(dt: float) -> None:
-    if not _SHORTEST_STEP <= dt <= 1 / _SHORTEST_STEP:
-        raise ValueError(
-            f"the step dt = {dt:g} must lie between {_SHORTEST_STEP:g} and {1 / _SHORTEST_STEP:g}, "
-            "or its powers overflow; check T and steps, or take another unit of time"
-        )
-
-
-def _step_within(longest: float, T: float | None) -> float:
-    """A step of about that length at most, of which T is a whole number."""
-    # Three digits, or rounding in the limit would make the step depend on the ranks.
-    dt = float(f"{longest:.2e}")
-    if T is not None:
-        dt = T / math.ceil(_steps_in(T, dt))
-    _check_step(dt)
-    return dt
-
-
-def _steps_in(T: float, dt: float) -> float:
-    if 1e300 * dt < T:
-        raise ValueError(f"T = {T:g} is too many steps of dt = {dt:g} to count")
-    return T / dt
-
-
-def _time_grid(dt: float, T: float | None) -> TimeGrid:
-    if T is None:
-        return TimeGrid(dt, None)
-    steps = math.floor(_steps_in(T, dt) * (1 + 1e-12))
-    if steps == 0:
-        raise ValueError(f"T = {T:g} is shorter than one step of dt = {dt:g}")
-    return TimeGrid(dt, steps)

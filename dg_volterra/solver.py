@@ -23,14 +23,15 @@ from .base.arrays import Array
 from .base.linear import PetscOptions, checked_options
 from .base.parallel import everywhere
 from .base.progress import Bar
-from .base.time_grid import TimeGrid
+from .base.time_grid import TimeGrid, step_of
 from .io import checkpoints
 from .io.paths import PathLike, checked_path, prepare
 from .io.writers import Outputs, Request, Results
 from .medium.defaults import CURRENT
 from .model.flux import Flux
-from .model.problem import Problem
+from .model.problem import Problem, load_watch, material_watch
 from .model.resolve import Resolve
+from .records.sampling import record_times
 from .shot.receivers import snapped
 from .shot.recording import Recording
 from .simulation import Simulation
@@ -40,9 +41,6 @@ from .stepping.methods import PAPER
 from .stepping.room import require_room_for_traces
 from .stepping.stepper import Method
 from .supervisor import Supervisor
-from .symbolic.watch import Watch
-
-_MOST_STEPS = 10**15
 
 
 @dataclass(frozen=True)
@@ -172,7 +170,7 @@ class Solver(Results):
             on_failure.pop_all()
 
         self._material_watch = material_watch(problem)
-        self._load_watch = self._watch_load()
+        self._load_watch = load_watch(problem)
         self._setup_seconds = time.perf_counter() - began
         self._stepping_seconds = 0.0
         log.inform(
@@ -222,7 +220,7 @@ class Solver(Results):
                         "made; make a new Solver"
                     )
                 simulation.shot.reload()
-                self._load_watch = self._watch_load()
+                self._load_watch = load_watch(self.problem)
             supervisor.meet(self, self._advance)
 
     def save(self, path: PathLike) -> None:
@@ -317,11 +315,8 @@ class Solver(Results):
         require_room_for_traces(self.problem, recording, len(self.receivers), self._grid)
         self._recorder.reserve(last + 1)
         done = self._simulation.state.step
-        hidden = None if progress is None else not progress
-        if self._comm.rank > 0:
-            hidden = True
         supervisor = self._supervisor
-        bar = Bar(total=last, initial=done, disable=hidden, unit="step", leave=False)
+        bar = Bar(self._comm, progress, steps=last, done=done)
         with bar, supervisor.stepping:
             for _ in range(done, last):
                 # Only a callback can change the data between steps.
@@ -333,7 +328,7 @@ class Solver(Results):
         log.inform(self._comm, "reached T = %g in %.3g s", self.t, self._stepping_seconds)
 
         # The state is freed before the functions are made, which keeps the peak of memory low.
-        times = self.times if recording.sampling else np.linspace(0, self.t, last + 1)
+        times = record_times(self._grid, self.t, recording.sampling)
         stats = self.stats
         supervisor.reach_end()
         fields = self._simulation.finish()
@@ -359,9 +354,6 @@ class Solver(Results):
     def _simulation(self) -> Simulation:
         return self._supervisor.simulation()
 
-    def _watch_load(self) -> Watch:
-        return Watch(self.problem.f, *(getattr(bc, "value", None) for bc in self.problem.bcs))
-
     def _advance(self) -> None:
         simulation = self._supervisor.simulation()
         guard = self._supervisor.stepping
@@ -384,21 +376,6 @@ def check_kinds(problem: object, method: object, callback: object = None) -> Non
         raise TypeError(f"method must be Implicit(...) or Explicit(...), got {method!r}")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of the solver, got {callback!r}")
-
-
-def step_of(T: float, steps: int | None) -> float | None:
-    """The step, if the user has given their number."""
-    if steps is None:
-        return None
-    if checks.count("steps", steps) > _MOST_STEPS:
-        raise ValueError(f"steps must be at most {_MOST_STEPS:.0e}, for their times to differ")
-    return T / int(steps)
-
-
-def material_watch(problem: Problem) -> Watch:
-    """A watch on the constants and functions in A, B and rho."""
-    kernel_fields = (given for share in problem.kernels for given in share.kernel.fields)
-    return Watch(problem.A, problem.rho, problem.B, *kernel_fields)
 
 
 def solve(

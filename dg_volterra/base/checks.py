@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,18 @@ def one_of(name: str, value: object, choices: Collection[object]) -> None:
     """Refuse a `value` that is not among the choices."""
     if not any(isinstance(value, str | numbers.Number) and value == choice for choice in choices):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
+
+
+def some_of(name: str, value: object, choices: Sequence[str]) -> tuple[str, ...]:
+    """`value`, which is one of the choices or a list of them, as a tuple."""
+    names = [value] if isinstance(value, str) else value
+    if not isinstance(names, list | tuple):
+        raise TypeError(
+            f"{name} must be a list of names, such as {list(choices[:2])}; got {value!r}"
+        )
+    for each in names:
+        one_of(f"each name in {name}", each, choices)
+    return tuple(names)
 
 
 def finite_numbers(name: str, values: Any) -> Array:

@@ -4,6 +4,8 @@ import sys
 import threading
 from typing import Any, Self
 
+from mpi4py import MPI
+
 from .lazy import tqdm
 
 
@@ -11,20 +13,22 @@ class Bar:
     """What a run uses of tqdm's class, which is loaded only for a bar that is shown.
 
     Args:
-        disable: Whether to hide it. With None it is shown on a terminal.
-        options: As for tqdm.
+        comm: The ranks of the run. Only the first shows it.
+        progress: Whether to show it. With None it is shown on a terminal.
+        steps: Their number in all.
+        done: Those that are already taken.
     """
 
-    def __init__(self, *, disable: bool | None, **options: Any) -> None:
+    def __init__(self, comm: MPI.Comm, progress: bool | None, steps: int, done: int = 0) -> None:
         self._shown = None
-        if disable is None:
-            disable = not (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
-        if not disable:
+        if progress is None:
+            progress = hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
+        if progress and comm.rank == 0:
             # From Python 3.14 on, tqdm's own lock starts a helper process. A class of its own
             # keeps this one from the bars of the user's program.
             kind: Any = type("Shown", (tqdm.tqdm,), {})
             kind.set_lock(threading.RLock())
-            self._shown = kind(**options)
+            self._shown = kind(total=steps, initial=done, unit="step", leave=False)
 
     def __enter__(self) -> Self:
         return self

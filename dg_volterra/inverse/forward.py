@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 from mpi4py import MPI
 
-import numpy as np
 from dolfinx import fem
 
 from ..base import checks, log
@@ -17,12 +16,12 @@ from ..base.parallel import everywhere, together
 from ..base.progress import Bar
 from ..base.resources import Machines
 from ..model.flux import Flux
-from ..model.problem import Problem
+from ..model.problem import Problem, material_watch
 from ..model.resolve import Resolve
 from ..model.shot import Shot
-from ..records.sampling import sample_times
+from ..records.sampling import record_times
 from ..simulation import Simulation
-from ..solver import Solution, check_kinds, material_watch
+from ..solver import Solution, check_kinds
 from ..space.functions import FIELDS, Functions
 from ..space.space import Degree
 from ..stepping.methods import PAPER
@@ -70,7 +69,7 @@ def solve_shots(
     check_kinds(problem, method)
     groups = Ensemble(problem.mesh.comm, ensemble)
     with together(groups.whole):
-        kept = _checked_fields(fields)
+        kept = tuple(dict.fromkeys(checks.some_of("fields", fields, FIELDS)))
         if callback is not None and not callable(callback):
             raise TypeError(
                 f"callback must be a function of a shot's number and solution, got {callback!r}"
@@ -136,9 +135,7 @@ class _Run:
         self._callback = callback
         self._recording = recording = simulation.recorder.recording
         self._steps = simulation.grid.horizon("a shot")
-        self._times = np.linspace(0, T, self._steps + 1)
-        if recording.sampling is not None:
-            self._times = sample_times(self._steps * simulation.grid.dt, recording.sampling)
+        self._times = record_times(simulation.grid, T, recording.sampling)
         self._functions = Functions(simulation.disc)
         self._material = material_watch(shots.problem)
         self._outcomes: dict[int, _Outcome] = {}
@@ -148,11 +145,7 @@ class _Run:
     def take_shots(self, team: Teamwork, progress: bool | None, began: float) -> None:
         """Collective over the group. The set-up `began` at that time."""
         shots, simulation = self._shots, self._simulation
-        hidden = None if progress is None else not progress
-        if shots.ensemble.whole.rank > 0:
-            hidden = True
-        total = len(shots.mine) * self._steps
-        with Bar(total=total, disable=hidden, unit="step", leave=False) as bar:
+        with Bar(shots.ensemble.whole, progress, steps=len(shots.mine) * self._steps) as bar:
             for number in shots.mine:
                 with naming_shot(number):
                     system = simulation.stepper.system
@@ -223,12 +216,3 @@ class _Run:
             f"keeping the records{' and fields' if sizes else ''} of {len(shots):,} shots",
             "give a longer sampling, keep no fields, or solve fewer shots in one call",
         )
-
-
-def _checked_fields(fields: object) -> tuple[str, ...]:
-    names = [fields] if isinstance(fields, str) else fields
-    if not isinstance(names, list | tuple):
-        raise TypeError(f"fields must be a list of names, such as ['u', 'v']; got {fields!r}")
-    for name in names:
-        checks.one_of("each name in fields", name, FIELDS)
-    return tuple(dict.fromkeys(names))

@@ -10,7 +10,6 @@ from typing import Any, Self
 
 from mpi4py import MPI
 
-import numpy as np
 import numpy.typing as npt
 from dolfinx import fem
 from petsc4py import PETSc
@@ -20,12 +19,12 @@ from ..base.arrays import Array
 from ..base.linear import PetscOptions, checked_options
 from ..base.parallel import everywhere, together
 from ..model.flux import Flux
-from ..model.problem import Problem
+from ..model.problem import Problem, material_watch
 from ..model.resolve import Resolve
 from ..model.shot import Shot
-from ..records.sampling import sample_times
+from ..records.sampling import record_times
 from ..shot.recording import shape_of
-from ..solver import check_kinds, material_watch
+from ..solver import check_kinds
 from ..space.space import Degree
 from ..stepping.limits import UnstableStep
 from ..stepping.methods import PAPER
@@ -145,9 +144,7 @@ class Objective:
         self._T = float(T)
         self._recording = simulation.recorder.recording
         self._steps = simulation.grid.horizon("a shot")
-        self._times = np.linspace(0, T, self._steps + 1)
-        if self._recording.sampling is not None:
-            self._times = sample_times(self._steps * self.dt, self._recording.sampling)
+        self._times = record_times(simulation.grid, self._T, self._recording.sampling)
         self._material = material_watch(problem)
         self._sweep: Sweep | None = Sweep(simulation, budget)
         with ExitStack() as on_failure:

@@ -12,6 +12,7 @@ from ..base import checks
 from ..base.arrays import Array
 from ..base.linear import PetscOptions, checked_options
 from ..base.parallel import together
+from ..base.time_grid import step_of
 from ..mesh.locate import checked_points, moved_inside
 from ..model.flux import Flux
 from ..model.problem import Problem
@@ -27,7 +28,7 @@ from ..shot.receivers import Receivers, snapped
 from ..shot.recording import Recording
 from ..shot.sources import source_points
 from ..simulation import Simulation
-from ..solver import check_kinds, step_of
+from ..solver import check_kinds
 from ..space.space import Degree
 from ..stepping.room import require_room_for_traces
 from ..stepping.stepper import Method

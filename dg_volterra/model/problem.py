@@ -10,6 +10,7 @@ from dolfinx.mesh import MeshTags
 from ..mesh.regions import tagged
 from ..symbolic.scalars import Expr, is_zero
 from ..symbolic.time import Time
+from ..symbolic.watch import Watch
 from .boundaries import PML, Absorbing, Condition, Dirichlet, Neumann
 from .constitutive import ConstitutiveLaw
 from .data import coefficient
@@ -121,6 +122,17 @@ class Problem:
         """An expression in the problem's time symbols, with `t` and `s` in their places."""
         times = {self.t.clock: ufl.as_ufl(t), self.s.clock: ufl.as_ufl(s)}
         return ufl.replace(ufl.algorithms.expand_derivatives(expression), times)
+
+
+def material_watch(problem: Problem) -> Watch:
+    """A watch on the constants and functions in A, B and rho."""
+    kernel_fields = (given for share in problem.kernels for given in share.kernel.fields)
+    return Watch(problem.A, problem.rho, problem.B, *kernel_fields)
+
+
+def load_watch(problem: Problem) -> Watch:
+    """The same for f and the boundary values."""
+    return Watch(problem.f, *(getattr(bc, "value", None) for bc in problem.bcs))
 
 
 def _require_left_out(**left_out: bool) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..base.arrays import Array, chunks
 from ..base.lazy import sparse as sp
+from ..base.time_grid import TimeGrid
 
 _STENCIL = 8
 """The steps through which the polynomial goes."""
@@ -30,6 +31,14 @@ _BETA = math.pi * (1 - _KEPT) * _REACH / 2
 def sample_times(duration: float, interval: float) -> Array:
     """The multiples of an interval, from 0 up to the duration."""
     return interval * np.arange(math.floor(duration / interval * (1 + 1e-12)) + 1)
+
+
+def record_times(grid: TimeGrid, T: float, interval: float | None) -> Array:
+    """Those of a whole run's records: the steps', of which the last is T, or the samples'."""
+    steps = grid.horizon("a whole record")
+    if interval is None:
+        return np.linspace(0, T, steps + 1)
+    return sample_times(steps * grid.dt, interval)
 
 
 def resampled(traces: Array, dt: float, interval: float) -> Array:

@@ -4,6 +4,7 @@ import math
 from contextlib import ExitStack, closing
 
 from ..base.arrays import Array
+from ..base.time_grid import rounded
 from ..medium.medium import Medium
 from ..model.boundaries import PML, Absorbing
 from ..model.flux import Flux
@@ -22,8 +23,7 @@ def implicit_step(
     # Only damping limits an implicit step, and only above order 2.
     if method.order > 2 and any(isinstance(bc, PML | Absorbing) for bc in problem.bcs):
         limit = _limit(problem, degrees, flux, method)
-        # Three digits, or rounding in the limit would make the step depend on the ranks.
-        longest = min(longest, float(f"{SAFETY * limit:.2e}"))
+        longest = min(longest, rounded(SAFETY * limit))
     return T / math.ceil(T / longest)
 
 

@@ -28,11 +28,7 @@ class Recording:
         cls, kinematics: Kinematics, T: float | None, record: object, sampling: object
     ) -> Self:
         """From what a user gave, for a run up to T."""
-        names = [record] if isinstance(record, str) else record
-        if not isinstance(names, list | tuple):
-            raise TypeError(f"record must be a list of names, such as ['u', 'v']; got {record!r}")
-        for name in names:
-            checks.one_of("each name in record", name, RECORDS)
+        names = checks.some_of("record", record, RECORDS)
         if not names or len(set(names)) < len(names):
             raise ValueError(f"record must have at least one name, and none twice; got {record!r}")
         if "pressure" in names and not kinematics.solid:
