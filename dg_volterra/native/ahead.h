@@ -38,3 +38,13 @@ INLINE void fetch(struct ahead *ahead, int lines)
     UNROLLED(i, lines) __builtin_prefetch(ahead->now.at + i * CACHE_LINE);
     ahead->now.at += lines * CACHE_LINE;
 }
+
+/* Store a vector that will not be read soon. Its line is then not fetched first, and displaces none. */
+INLINE void store_past_cache(vec *to, vec value)
+{
+#if defined(__AVX__) && LANES >= 4
+    __asm__("vmovntps %1, %0" : "=m"(*to) : "v"(value));
+#else
+    *to = value;
+#endif
+}

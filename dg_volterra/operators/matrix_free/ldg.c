@@ -139,7 +139,6 @@ INLINE void expect_next_tasks(const struct group *group, const struct fields *fi
         FOR(j, update->count) expect(ahead, (const vec *)update->fields[j] + fields->finished, like_u);
         expect(ahead, (const vec *)update->out + fields->finished, like_u);
     }
-    if (fields->material_strain) expect(ahead, fields->material_strain + STRAINS * CELL(next), like_q);
     if (variables && fields->commit) for (int64_t t = 1; t < group->relaxation.variables; t++)
         expect(ahead, variables + t * group->relaxation.stride, like_q);
 }
@@ -203,8 +202,7 @@ PASS(integrate_cells)
         SCRATCH tapped_strain[STRAINS * DOFS], new_strain[STRAINS * DOFS];
         if (tap && tap->readings && !batch.q) batch.q = tapped_strain;
         const int commits = fields->commit && batch.variables;
-        if (fields->material_strain) batch.to_commit = fields->material_strain + STRAINS * CELL(b);
-        else if (commits) batch.to_commit = new_strain;
+        if (commits || fields->material_strain) batch.to_commit = new_strain;
         /* g holds each component's gradient, and later its stress. `entries` is the same, flat. */
         SCRATCH entries[ENTRIES * DOFS];
         vec(*g)[DIM][DOFS] = (void *)entries;
@@ -218,6 +216,9 @@ PASS(integrate_cells)
         if (fields->out && are_boxes(metric, axes))
             stress_in_boxes(metric, axes, &batch, fields->u + U(b, 0), jumps[0], g[0], &ahead);
         else find_stress(group, fields, b, &batch, jumps, entries, &ahead);
+
+        if (fields->material_strain)
+            FOR(i, STRAINS * DOFS) store_past_cache(fields->material_strain + STRAINS * CELL(b) + i, new_strain[i]);
 
         /* Divergence: the cell's own integral, and its side of the flux on its facets. */
         if (fields->out) FOR(c, COMPONENTS) {
