@@ -270,6 +270,7 @@ class Dynamics:
         *,
         commit_to: State | None = None,
         rider: Rider | None = None,
+        then: Sequence[Update] = (),
     ) -> None:
         """Fill `out` with a = k² M⁻¹ (F − K(u)), without the damping. `out` may be u.
 
@@ -282,6 +283,7 @@ class Dynamics:
                 with its last use of `right`.
             rider: The damping that goes with the updates. It is done in the sweep, unless it must
                 follow a `filter` that changes damped cells.
+            then: Updates that read the damped fields. They need the routine, and no `filter`.
         """
         commit = commit_to is not None
         q = right.strain if commit else None
@@ -291,10 +293,11 @@ class Dynamics:
         operator, scale = right.operator, self.dt**2
         if not self.filters_damped_cells and isinstance(operator, MatrixFree):
             operator.accelerate(
-                u, known, out, scale, q=q, updates=updates, commit=commit, rider=rider
+                u, known, out, scale, q=q, updates=updates, commit=commit, rider=rider, then=then
             )
             rider = None
         else:
+            assert not then
             if rider is not None:
                 rider.before()
             operator.accelerate(u, known, out, scale, q=q, updates=updates, commit=commit)

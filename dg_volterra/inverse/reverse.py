@@ -99,27 +99,36 @@ class ReverseNumerov(ReverseCentral):
 
     def __init__(self, stepper: SecondDifference, residuals: Residuals) -> None:
         super().__init__(stepper, residuals)
-        self._star, self.older = stepper.zeros(), stepper.zeros()
+        self._star, self.older, self._first_weight = (stepper.zeros() for _ in range(3))
 
     @override
     def step(self, n: int) -> None:
-        state, d, a, weight = self.state, self._difference, self._a, self._weight
-        alpha, star, new_star = state.u, self._star, self.older
+        state, d, weight = self.state, self._difference, self._weight
+        alpha, star, new_star, first_weight = state.u, self._star, self.older, self._first_weight
+        has_corrector = n > 1
 
-        carry_out(Update(weight, (1, alpha), (1 / 12, self.older), (-2 / 12, star)))
-        updates = [Update(new_star, (1, alpha), (1, d), (1, new_star))]
-        damping = self._damping.predicting(state.internal.damping, alpha, d, new_star)
-        right = self._right_side(n, with_predictor=False)
-        self.dynamics.accelerate(right, weight, new_star, updates, rider=damping)
-        if n == 1:  # The first step has no corrector.
+        self.dynamics.accelerate(
+            self._right_side(n, with_predictor=False),
+            first_weight,
+            new_star,
+            [Update(new_star, (1, alpha), (1, d), (1, new_star))],
+            rider=self._damping.predicting(state.internal.damping, alpha, d, new_star),
+            then=[Update(weight, (1, first_weight), (has_corrector / 12, new_star))],
+        )
+        if not has_corrector:
             new_star.fill(0)
-        self._star, self.older = new_star, star
 
-        carry_out(Update(weight, (1, weight), (1 / 12, new_star)))
-        updates = [Update(d, (1, d), (1, a)), Update(alpha, (1, alpha), (1, d))]
-        damping = self._damping.correcting(state.internal.damping, alpha, d)
-        right = self._right_side(n, with_predictor=True)
-        self.dynamics.accelerate(right, weight, a, updates, commit_to=state, rider=damping)
+        a = first_weight  # That array is free until the sweep's last update.
+        self.dynamics.accelerate(
+            self._right_side(n, with_predictor=True),
+            weight,
+            a,
+            [Update(d, (1, d), (1, a)), Update(alpha, (1, alpha), (1, d))],
+            commit_to=state,
+            rider=self._damping.correcting(state.internal.damping, alpha, d),
+            then=[Update(first_weight, (1, alpha), (1 / 12, star), (-2 / 12, new_star))],
+        )
+        self._star, self.older = new_star, star
         state.step += 1
 
     @override

@@ -40,6 +40,7 @@ struct fields {
     int64_t commit;               /* Whether those variables take in Q. */
     const struct update *updates; /* Given for an explicit step only. */
     struct rider rider;           /* Likewise: what goes with those. */
+    const struct update *then;    /* Any that come after the rider's work. */
     const struct probe *taps;     /* Likewise: for each batch, what receivers read of its Q. */
     wide *tapped;               /* The values to which those readings add. */
     wide mass_factor, acceleration_scale;
@@ -264,4 +265,5 @@ PASS(add_fluxes)
     if (rider->before) rider->before(rider->data, group->first_batch + first, group->first_batch + last);
     update_range(fields->updates, LANES * U(first, 0), LANES * U(last, 0));
     if (rider->after) rider->after(rider->data, group->first_batch + first, group->first_batch + last);
+    if (fields->then) update_range(fields->then, LANES * U(first, 0), LANES * U(last, 0));
 }

@@ -114,12 +114,14 @@ class MatrixFree:
         updates: Sequence[Update] = (),
         commit: bool = False,
         rider: Rider | None = None,
+        then: Sequence[Update] = (),
     ) -> None:
-        """As `Operator.accelerate`, in one sweep, which does a rider's work too."""
+        """As `Operator.accelerate`, in one sweep. That does a rider's work too, and `then` more."""
         fields = self._fields
         fields.inertia = None
         fields.acceleration_scale = scale
         fields.updates = encoded(updates, self._dtype)
+        fields.then = encoded(then, self._dtype) if then else None
         fields.rider = _NO_RIDER if rider is None else rider.struct
         self._sweep(u, known, out, q, commit)
 

@@ -50,6 +50,7 @@ FIELDS = declare(
     commit=INTEGER,
     updates=ctypes.c_char_p,
     rider=RIDER,
+    then=ctypes.c_char_p,
     taps=POINTER,
     tapped=POINTER,
     mass_factor=SCALAR,
