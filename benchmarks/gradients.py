@@ -17,6 +17,7 @@ from launch import HERE, Result, run
 
 SURVEYS = {
     "scalar": "speed and loss, scalar, PML",
+    "lossless": "speed alone, scalar, no loss",
     "marine": "speeds and Q, water over rock",
     "density": "the same and the density",
     "cube": "speeds and Q, a 3D solid",
@@ -42,10 +43,13 @@ def _survey(kind: str) -> tuple[Any, list[Any], Any, dict[str, Any]]:
 
     controls: list[Any] = []
     wavelet, loss = dgv.ricker(5, 0.24), {"frequency": 5, "band": (1, 15), "terms": 3}
-    if kind == "scalar":
+    if kind in ("scalar", "lossless"):
         msh = dgv.layered_mesh([0, -4800], x=(-2400, 2400), size=100)
-        kernel = dgv.Prony([field(0.03) for _ in range(3)], [0.01, 0.03, 0.1])
-        problem = dgv.Problem(msh, A=field(2000) ** 2, B=kernel, bcs=[dgv.PML(400)])
+        kernel, edge = None, dgv.Absorbing()
+        if kind == "scalar":
+            kernel = dgv.Prony([field(0.03) for _ in range(3)], [0.01, 0.03, 0.1])
+            edge = dgv.PML(400)
+        problem = dgv.Problem(msh, A=field(2000) ** 2, B=kernel, bcs=[edge])
         line = np.linspace((-1800, -3700), (1800, -3700), 100)
         shot = dgv.Shot(dgv.PointSource((30, -510), wavelet), line)
         return problem, controls, shot, {"degree": 5, "T": 2.5}
