@@ -164,9 +164,9 @@ def test_one_product_serves_at_an_absorbing_boundary_only_where_it_is_stable(ord
 @pytest.mark.parametrize("slowness", [1, 4])
 def test_a_level_is_of_order_2_only_below_the_error_in_space(slowness):
     """Some cells just miss the step. Order 2 gives them one product, if a slow part hides that."""
-    msh = squeezed(box("interval", 96), 96, {40: 1.6, 72: 1.6})
+    msh = squeezed(box("interval", 96), 96, {40: 2.1, 72: 2.1})
     x = ufl.SpatialCoordinate(msh)[0]
-    rho = ufl.conditional(x > 89.25 / 95.25, slowness**2, 1)  # The last six cells.
+    rho = ufl.conditional(x > 1 - 6 / (94 + 2 / 2.1), slowness**2, 1)  # The last six cells.
     problem = dgv.Problem(msh, rho=rho, u0=ufl.exp(-(((x - 0.6) / 0.06) ** 2)))
     options = {"T": 0.9, "receivers": [[0.5], [0.96]], "sampling": 0.01}
     finer = dgv.solve(problem, degree=7, method=dgv.Explicit(), **options)

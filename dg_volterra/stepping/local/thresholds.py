@@ -27,6 +27,11 @@ _FEW = 0.15
 """A level is mild if no more than this share of it needs more than one product. One that is mostly
 the rim of much smaller cells has its error in one place, where that is far above its mean."""
 
+_SCATTERED = 1.4, 0.04
+"""A mild level is charged so many times its work, and this share of a whole product. Its cells lie
+all over the fields, and reach the damping. Many others are almost as stiff, so the step also grows
+less than the estimates say. Both numbers are measured on the benchmarks' basins."""
+
 _HIGHEST_DEGREE = 24
 _WHOLE_PRODUCT = 1.2
 _TRANSFER = 0.4
@@ -154,9 +159,10 @@ class _Ladder:
         outer_orders = np.where(is_negligible(shares, rungs, np.inf), 2, order)
         outermost = [best_level(i, products[i], outer_orders[i]) for i in range(top)]
         for i in np.flatnonzero(self._is_hidden[:top]).tolist():
-            of_one_product = best_level(i, products[i], 2, highest=1)
-            if of_one_product < outermost[i]:
-                outermost[i], outer_orders[i] = of_one_product, 2
+            cost, next_rung = best_level(i, _SCATTERED[0] * products[i], 2, highest=1)
+            cost += _SCATTERED[1] * self._whole
+            if cost < outermost[i][0]:
+                outermost[i], outer_orders[i] = (cost, next_rung), 2
 
         step_costs = self._whole + np.array([*(cost for cost, _ in outermost), 0])
         gains = self._whole * np.sqrt(rungs[top] / rungs) / step_costs
