@@ -1,4 +1,4 @@
-"""What every layer needs and none owns: MPI helpers, array helpers and the compile caches."""
+"""What every layer needs and none owns: MPI, PETSc, signals, checks and the compiler."""
 
 from .lazy import on_demand
 

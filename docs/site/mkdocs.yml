@@ -19,15 +19,15 @@ nav:
       - Layers and grids: models.md
       - Kernels: kernels.md
       - Material files: materials.md
+      - Solids and fluids: solids.md
       - Boundaries: boundaries.md
       - Sources and receivers: sources.md
-      - Many shots: shots.md
-      - From traces to a model: inversion.md
-      - Solids and fluids: solids.md
       - Output: output.md
       - Restart: restart.md
       - Stopping: stopping.md
       - Clusters: cluster.md
+      - Many shots: shots.md
+      - From traces to a model: inversion.md
       - Errors and convergence: analysis.md
       - Performance: performance.md
   - Theory:
