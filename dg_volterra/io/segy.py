@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, chunks
-from .grids.contents import library
-from .meshes.decoding import through_library
+from .reading import library, through_library
 
 SUFFIXES = (".sgy", ".segy", ".su")
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...base.arrays import Array
-from ..meshes.decoding import through_library
+from ..reading import through_library
 from .contents import Contents, Key, chosen, direction, named_axis
 from .points import arranged
 

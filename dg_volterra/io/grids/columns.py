@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base import checks
-from ..meshes.decoding import decoded
+from ..encodings import decoded
+from ..table import Table, is_number, split
 from .contents import Contents, Key, chosen, direction, named_axis, si_factor
 from .points import arranged
-from .table import Table, is_number, split
 
 _WITH_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?(.*?)\s*[)\]]")
 _SPACED_HEADING = re.compile(r"[^\s(\[]*\s*(?:\(.*?\)|\[.*?\])|\S+")

@@ -3,8 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib import import_module
-from types import ModuleType
 
 from ...base.arrays import Array
 
@@ -110,13 +108,3 @@ def chosen(names: Sequence[str], wanted: Key | None, option: str = "variable") -
     if wanted is None:
         raise ValueError(f"it holds {listed}; choose one, as in {option}={names[0]!r}")
     raise ValueError(f"{option}= names {wanted!r}, but the choice is {listed}")
-
-
-def library(name: str, extra: str) -> ModuleType:
-    """An optional library."""
-    try:
-        return import_module(name)
-    except ImportError:
-        raise ValueError(
-            f"reading it needs {name}; pip install {name}, which the extra dg-volterra[{extra}] has"
-        ) from None

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Array
-from ..meshes.decoding import through_library
-from .contents import Axis, Contents, Key, chosen, direction, library, named_axis
+from ..reading import library, through_library
+from .contents import Axis, Contents, Key, chosen, direction, named_axis
 
 
 @dataclass(frozen=True)

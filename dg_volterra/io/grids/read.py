@@ -1,6 +1,5 @@
 """Choosing a grid file's reader, and completing what the file says with what the caller does."""
 
-import inspect
 import numbers
 import re
 from collections.abc import Callable, Sequence
@@ -12,8 +11,9 @@ import numpy.typing as npt
 
 from ...base import checks
 from ...base.arrays import Array
-from ..meshes.decoding import narrowed
+from ..encodings import narrowed
 from ..paths import PathLike, checked_path
+from ..reading import first_bytes, naming, reader_of, require_contents, require_file
 from .arrays import read_numpy
 from .columns import read_columns
 from .contents import Axis, Contents, metres, si_factor
@@ -30,13 +30,7 @@ _READERS: dict[str, Callable[..., Contents]] = {
 }
 _SIGNATURES = {rb"CDF[\1\2\5]|\x89HDF": "netcdf", rb"\x93NUMPY": "numpy"}
 _SUFFIXES = {".sgy": "segy", ".segy": "segy", ".nc": "netcdf", ".npy": "numpy", ".npz": "numpy"}
-_REFUSALS = {
-    rb"version https://git-lfs": "it is only a pointer of Git LFS; fetch it with git lfs pull",
-    rb"\x1f\x8b\x08": "it is compressed; unpack it with gunzip",
-    rb"PK\x03\x04(?!.{26}[^\0]*?\.npy)|\xd0\xcf\x11\xe0": (
-        "it is a workbook or an archive; export it as CSV, or unpack it"
-    ),
-}
+_ARCHIVE = rb"PK\x03\x04(?!.{26}[^\0]*?\.npy)|\xd0\xcf\x11\xe0"
 
 
 def read_grid(
@@ -92,8 +86,7 @@ def read_grid(
         ValueError: With the file's name, if it is damaged, is no grid, or leaves something unsaid.
     """
     file = checked_path("read_grid", path)
-    if not file.exists():
-        raise FileNotFoundError(f"there is no grid file {file.absolute()}; check the path")
+    require_file(file, "grid file")
     options = {
         "variable": None if variable is None else _key("variable", variable),
         "coordinates": _each("coordinates", coordinates, _key),
@@ -105,12 +98,10 @@ def read_grid(
         "decimal": decimal,
     }
     options = {name: value for name, value in options.items() if value is not None}
-    try:
+    with naming(file):
         contents = _contents(file, format, options)
         axes = _axes(contents, spacing, origin, depth, unit)
         return _values(contents, missing), axes
-    except ValueError as error:
-        raise ValueError(f"{file}: {error}") from error.__cause__
 
 
 def _key(name: str, given: object) -> str | int:
@@ -130,18 +121,10 @@ def _each(name: str, given: Any, check: Callable[[str, Any], Any]) -> tuple[Any,
 
 
 def _contents(path: Path, format: str | None, options: dict[str, Any]) -> Contents:
-    with path.open("rb") as file:
-        start = file.read(1 << 12)
-    if not start:
-        raise ValueError("the file is empty; save or copy it again")
+    start = first_bytes(path)
     if format is None:
         format = _format(path.suffix.lower(), start, "shape" in options)
-    checks.one_of("format", format, list(_READERS))
-    reader = _READERS[format]
-    for name in options:
-        if name not in inspect.signature(reader).parameters:
-            raise ValueError(f"{name}= does not apply to the format {format!r}; leave it out")
-    contents = reader(path, **options)
+    contents = reader_of(format, _READERS, options)(path, **options)
     if not 1 <= contents.values.ndim <= 3 or not contents.values.size:
         raise ValueError(
             f"its values have the shape {contents.values.shape}; a grid has 1 to 3 axes"
@@ -150,9 +133,10 @@ def _contents(path: Path, format: str | None, options: dict[str, Any]) -> Conten
 
 
 def _format(suffix: str, start: bytes, has_shape: bool) -> str:
-    for signature, cause in _REFUSALS.items():
-        if re.match(signature, start, re.S) and suffix != ".npz":
-            raise ValueError(cause)
+    if suffix != ".npz":
+        require_contents(start)
+        if re.match(_ARCHIVE, start, re.S):
+            raise ValueError("it is a workbook or an archive; export it as CSV, or unpack it")
     for signature, format in _SIGNATURES.items():
         if re.match(signature, start):
             return format

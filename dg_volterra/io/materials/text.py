@@ -1,6 +1,5 @@
 """The lines of a text file or of a workbook's sheets, however they were saved."""
 
-import codecs
 import logging
 import os
 import re
@@ -8,6 +7,7 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..encodings import marked_encoding, utf8_or_western
 from ..paths import PathLike
 from .workbook import is_workbook, read_sheets
 
@@ -18,14 +18,6 @@ type Line = tuple[int, str]
 MAX_BYTES = 16 << 20
 MAX_ROWS = 20_000
 
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 _TYPOGRAPHY = str.maketrans("−–’′”", "--''\"", "\ufeff\u200b\x1a")
 
 
@@ -83,8 +75,7 @@ def read_texts(path: PathLike, encoding: str | None) -> list[Text]:
 
 
 def _decode(data: bytes, encoding: str | None) -> str:
-    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark))
-    encoding = next(marked, encoding)
+    encoding = marked_encoding(data) or encoding
     content = data.decode(encoding) if encoding else _decode_unmarked(data)
     if re.search(r"[\x00-\x08]", content):
         raise ValueError("a binary file; export it as text or as an Excel workbook")
@@ -96,11 +87,7 @@ def _decode_unmarked(data: bytes) -> str:
     for name, high_bytes in ("utf-16-le", data[1::2]), ("utf-16-be", data[::2]):
         if high_bytes.count(0) > 0.8 * len(high_bytes):
             return data.decode(name, errors="replace")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Code pages agree on digits. A name or unit that this garbles is refused as unknown.
-        return data.decode("cp1252", errors="replace")
+    return utf8_or_western(data)
 
 
 def _plain_lines(content: str) -> list[Line]:

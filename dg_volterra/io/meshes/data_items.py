@@ -19,7 +19,9 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...base.parallel import together
-from .decoding import beside, decoded, integers, numbers, through_library
+from ..encodings import decoded
+from ..reading import through_library
+from .decoding import beside, integers, numbers
 from .hdf5 import dataset_size, read_dataset
 from .slabs import anywhere, even_bounds, from_first, require_one_rank
 

@@ -1,47 +1,14 @@
-"""From a file's bytes to text and numbers, however it was saved."""
+"""The numbers in a mesh file, and the other files that it names."""
 
-import codecs
 import re
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 
 from ...base.arrays import Array
-
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_UNMARKED = {rb"([\t-~]\0){4}": "utf-16-le", rb"(\0[\t-~]){4}": "utf-16-be"}
-
-
-class MissingFileError(FileNotFoundError, ValueError):
-    """A file names another that is not there: either that one is lost, or the name is wrong."""
-
-
-def narrowed(data: bytes) -> bytes:
-    """The bytes without a byte-order mark, and in UTF-8 if they were in UTF-16 or UTF-32."""
-    encodings = [name for mark, name in _MARKS.items() if data.startswith(mark)]
-    encodings += [name for start, name in _UNMARKED.items() if re.match(start, data)]
-    return data.decode(encodings[0], errors="replace").encode() if encodings else data
-
-
-def decoded(data: bytes) -> str:
-    """Text in Unicode, or else in Windows's western code page, with plain line ends."""
-    data = narrowed(data).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+from ..encodings import decoded
+from ..reading import MissingFileError
 
 
 def numbers(text: str | bytes, where: str) -> Array:
@@ -120,25 +87,3 @@ def with_includes(path: Path, statement: re.Pattern[str], within: tuple[Path, ..
         return with_includes(other, statement, (*within, path.resolve()))
 
     return statement.sub(included, decoded(path.read_bytes()))
-
-
-def library(name: str, purpose: str) -> ModuleType:
-    """An optional library."""
-    try:
-        return import_module(name)
-    except ImportError:
-        raise ValueError(
-            f"{purpose} needs {name}; pip install {name}, which the extra dg-volterra[meshes] has"
-        ) from None
-
-
-@contextmanager
-def through_library(format_name: str) -> Iterator[None]:
-    """On a damaged file, a library may fail in any way at all. This makes that a ValueError."""
-    try:
-        yield
-    except Exception as error:
-        raise ValueError(
-            f"it cannot be read as {format_name} ({type(error).__name__}: {error}); if it is "
-            "truncated or damaged, save it again"
-        ) from error

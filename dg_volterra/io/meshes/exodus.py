@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Array
-from .decoding import decoded, integers, library, through_library
+from ..encodings import decoded
+from ..reading import library, through_library
+from .decoding import integers
 from .listing import Block, Listing, Name, NodeSet, select
 
 # By the first letters of a block's type.
@@ -96,7 +98,7 @@ def _open(path: Path) -> Any:
             return netcdf_file(io.BytesIO(path.read_bytes()))
     if start not in (b"CDF\5", b"\x89HDF"):
         raise ValueError("not an Exodus mesh, since it is not a netCDF file")
-    netcdf = library("netCDF4", "reading Exodus in netCDF's newer formats")
+    netcdf = library("netCDF4", "meshes", "reading Exodus in netCDF's newer formats")
     with through_library("Exodus"):
         dataset = netcdf.Dataset(path)
         dataset.set_auto_mask(False)

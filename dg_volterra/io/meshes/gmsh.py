@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Array, join
-from .decoding import decoded, integers, like_rows, numbers
+from ..encodings import decoded
+from .decoding import integers, like_rows, numbers
 from .listing import Block, CellArray, Labels, Listing, Name
 from .sections import Cursor, Sections
 

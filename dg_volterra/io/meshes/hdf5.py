@@ -16,7 +16,7 @@ import numpy as np
 from dolfinx import cpp
 
 from ...base.arrays import Array, join
-from .decoding import library, through_library
+from ..reading import library, through_library
 
 _Id = ctypes.c_int64
 _DEFAULT = _Id(0)
@@ -41,7 +41,7 @@ def read_dataset(path: Path, name: str, start: int, stop: int) -> Array:
         boxes = list(_boxes(dataset.shape, start, stop))
         if dataset.can_unpack():
             return join([dataset.read(box) for box in boxes])
-    h5py = library("h5py", f"unpacking {path}, which DOLFINx's HDF5 cannot do,")
+    h5py = library("h5py", "meshes", f"unpacking {path}, which DOLFINx's HDF5 cannot do,")
     with through_library("XDMF"), h5py.File(path, "r") as file:
         return join([np.asarray(file[name][box], dtype=float) for box in boxes])
 

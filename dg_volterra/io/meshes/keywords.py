@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ...base.arrays import Array
-from .decoding import beside, decoded, numbers, with_includes
+from ..encodings import decoded
+from .decoding import beside, numbers, with_includes
 
 _INCLUDE = re.compile(r"(?im)^[ \t]*\*include[ \t]*,\s*input[ \t]*=(.*)")
 # Each instance has this many labels to itself.

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Array
-from .decoding import decoded, integers, library, through_library
+from ..encodings import decoded
+from ..reading import library, through_library
+from .decoding import integers
 from .listing import Block, Listing, Name, NodeSet, select
 
 _SHAPES = {
@@ -27,7 +29,7 @@ _SHAPES = {
 
 def read_med(path: Path) -> Listing:
     """What the file lists. Its groups are numbered from 1, in the order of their names."""
-    h5py = library("h5py", "reading MED")
+    h5py = library("h5py", "meshes", "reading MED")
     with through_library("MED"), h5py.File(path, "r") as file:
         name, mesh = _only(file["ENS_MAA"], "meshes")
         if mesh.attrs.get("REP", 0):

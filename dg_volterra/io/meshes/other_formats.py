@@ -12,7 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .decoding import beside, decoded, integers, library, narrowed, through_library
+from ..encodings import decoded, narrowed
+from ..reading import library, through_library
+from .decoding import beside, integers
 from .listing import Block, CellArray, Listing, Name, NodeSet
 
 _SHAPES = {
@@ -69,7 +71,7 @@ def meshio_format(path: Path, start: bytes) -> str | None:
 def read_with_meshio(path: Path, name: str) -> Listing:
     """What a file of that format lists."""
     if name in _IN_HDF5:
-        library("h5py", f"the format {name}")
+        library("h5py", "meshes", f"the format {name}")
     found = _parse(path, name)
     with through_library(name):
         points = np.array(found.points, dtype=float, ndmin=2)

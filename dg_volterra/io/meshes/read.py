@@ -2,8 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 from mpi4py import MPI
@@ -12,8 +11,9 @@ from ...base.parallel import lasting, together
 from ...mesh.distribute import distribute
 from ...mesh.facets import pair_facets
 from ...mesh.regions import TaggedMesh
+from ..encodings import narrowed
+from ..reading import first_bytes, naming, require_file
 from .abaqus import read_abaqus
-from .decoding import MissingFileError, narrowed
 from .exodus import read_exodus
 from .gmsh import read_gmsh
 from .listing import Listing
@@ -87,7 +87,7 @@ def read_mesh(
         mine = mine or empty
     msh = distribute(comm, mine.element, mine.cells, mine.x, mine.regions)
     del mine
-    with _naming(file):
+    with naming(file):
         pair_facets(msh)  # For its check of folds, overlaps and gaps.
     return msh
 
@@ -107,17 +107,6 @@ def _names(tags: object) -> tuple[str, ...]:
     return tuple(names)
 
 
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    """Put the file's name before the message of a ValueError."""
-    try:
-        yield
-    except MissingFileError as error:
-        raise MissingFileError(f"{path}: {error}") from None
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error.__cause__
-
-
 def _read(
     comm: MPI.Comm,
     path: Path,
@@ -127,7 +116,7 @@ def _read(
     why_alone: str | None = None,
 ) -> Share:
     """This rank's share. `why_alone` says why it reads for other ranks, if it does. Collective."""
-    with _naming(path):
+    with naming(path):
         listing = _listing(comm, path, wanted)
     dim = listing.dim
     if why_alone and sum(len(b.nodes) for b in listing.blocks if b.dim == dim) >= LARGE:
@@ -139,10 +128,10 @@ def _read(
         )
     others = []
     if second:
-        with _naming(second):
+        with naming(second):
             others.append(with_tags(_listing(comm, second, wanted, listing), wanted, (dim - 1,)))
             listing = with_facets(listing, others[0])
-    with _naming(path):
+    with naming(path):
         check_wanted(wanted, listing, *others)
         listing = with_tags(listing, wanted, (dim,) if second else (dim, dim - 1))
         share = Share.of(listing, split)
@@ -156,10 +145,8 @@ def _read(
 
 def _start(path: Path) -> bytes:
     """A file's first bytes, which tell its format."""
-    if not path.exists():
-        raise FileNotFoundError(f"there is no mesh file {path.absolute()}; check the path")
-    with path.open("rb") as file:
-        start = narrowed(file.read(1 << 12))
+    require_file(path, "mesh file")
+    start = narrowed(first_bytes(path))
     if not start.strip():
         raise ValueError("the file is empty; save or copy it again")
     if start.startswith(b"version https://git-lfs"):

@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from ...base.arrays import Array
-from .decoding import integers, narrowed, numbers
+from ..encodings import narrowed
+from .decoding import integers, numbers
 
 _HEADING = re.compile(rb"\$(\w+)[ \t]*\r?\n")
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...model.recorded import Recorded
-from ..meshes.decoding import through_library
+from ..reading import through_library
 
 _NAMES = ("times", "traces", "receivers", "sources")
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from ...base import checks
 from ...model.recorded import Recorded
-from ..meshes.decoding import narrowed
+from ..encodings import narrowed
 from ..paths import PathLike, checked_path
+from ..reading import first_bytes, naming, reader_of, require_contents, require_file
 from ..segy import byte_order
 from .arrays import read_numpy
 from .segy import read_segy, read_su
@@ -61,15 +62,14 @@ def load_traces(
         ValueError: With the file's name, if it is damaged or leaves something in doubt.
     """
     file = checked_path("load_traces", path)
-    if not file.exists():
-        raise FileNotFoundError(f"there is no file of traces {file.absolute()}; check the path")
+    require_file(file, "file of traces")
     if shape is not None:
         shape = tuple(checks.count("each entry of shape", n) for n in np.atleast_1d(shape))
     if dim is not None:
         checks.one_of("dim", dim, (1, 2, 3))
     if interval is not None:
         interval = checks.positive("interval", interval)
-    try:
+    with naming(file):
         options = {"select": select, "dim": dim, "decimal": decimal}
         recorded = _read(file, format, options, {"interval": interval, "flat": shape is not None})
         if not recorded.traces.size:
@@ -78,34 +78,23 @@ def load_traces(
             start = 0 if recorded.times is None else recorded.times[0]
             recorded = replace(recorded, times=start + interval * np.arange(len(recorded.traces)))
         return recorded if shape is None else _shaped(recorded, shape)
-    except ValueError as error:
-        raise ValueError(f"{file}: {error}") from error.__cause__
 
 
 def _read(
     path: Path, format: str | None, options: dict[str, Any], hints: dict[str, Any]
 ) -> Recorded:
     """A reader must take all the `options` that are given, and gets the `hints` that it takes."""
-    with path.open("rb") as file:
-        start = file.read(1 << 12)
-    if not start:
-        raise ValueError("the file is empty; save or copy it again")
+    start = first_bytes(path)
     if format is None:
         format = _format(path, start)
-    checks.one_of("format", format, list(_READERS))
-    reader = _READERS[format]
+    given = [name for name, value in options.items() if value is not None]
+    reader = reader_of(format, _READERS, given)
     taken = inspect.signature(reader).parameters
-    for name, value in options.items():
-        if value is not None and name not in taken:
-            raise ValueError(f"{name}= does not apply to the format {format!r}; leave it out")
     return reader(path, **{name: v for name, v in (options | hints).items() if name in taken})
 
 
 def _format(path: Path, start: bytes) -> str:
-    if start.startswith(b"version https://git-lfs"):
-        raise ValueError("it is only a pointer of Git LFS; fetch it with git lfs pull")
-    if start.startswith(b"\x1f\x8b\x08"):
-        raise ValueError("it is compressed; unpack it with gunzip")
+    require_contents(start)
     if path.suffix.lower() in _SUFFIXES:
         return _SUFFIXES[path.suffix.lower()]
     if start.startswith(b"\x93NUMPY"):

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...base import checks
 from ...model.recorded import Recorded
-from ..grids.table import Table, is_number, split
-from ..meshes.decoding import decoded
+from ..encodings import decoded
+from ..table import Table, is_number, split
 from ..writers.gather import axes_of
 
 _TIME = re.compile(r"(?:t|times?)(?:[\s_/(\[]+(?:in )?(\w*)[\s)\]]*)?", re.I)

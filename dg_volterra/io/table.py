@@ -1,4 +1,7 @@
-"""Text in columns, cut into a heading and cells, and its numbers however they are spelled."""
+"""Text in columns, cut into a heading and cells, and its numbers however they are spelled.
+
+It serves grids and traces, which are long and regular. Material files have a slower, freer reader.
+"""
 
 import csv
 import re
@@ -9,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Array
+from ..base.arrays import Array
 
 _PLAIN = str.maketrans("−–’\u00a0\u202f\u2009", "--'   ", "\ufeff\u200b\x1a")
 # A spreadsheet's #N/A or #DIV/0! is a cell, and starts no comment.
