@@ -12,9 +12,10 @@ from ..base.parallel import together
 from ..dynamics import Dynamics
 from ..medium.coefficient import Coefficient
 from ..medium.memory import MemoryRule
-from ..medium.memory.stacked import StackedSeries, by_modulus, fitted
+from ..medium.memory.stacked import StackedSeries, fitted
 from ..medium.memory.weights import Exponentials, RecursionWeights
 from ..model.data import at_midpoints
+from ..model.relaxing import by_modulus
 from ..space.space import Space
 from ..symbolic.exponentials import exponentials
 from ..symbolic.scalars import ZERO, Expr, is_zero

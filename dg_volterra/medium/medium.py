@@ -7,7 +7,7 @@ from functools import cached_property
 from ..base.arrays import Array
 from ..model.flux import Flux
 from ..model.problem import Problem
-from ..model.relaxing import Relaxing
+from ..model.relaxing import Relaxing, gathered
 from ..space.discretisation import Discretisation
 from ..space.mass import Mass
 from ..symbolic.scalars import Expr
@@ -85,6 +85,11 @@ class Medium:
         self.facets = like.facets
         if disc.pml:
             self.pml_rates = like.pml_rates
+
+    def numbered_kernels(self) -> Sequence[Relaxing]:
+        """The named kernels as the run takes them. A checkpoint knows each by its place here."""
+        shares = self.given.kernels
+        return gathered(shares) if self.defaults.gathered_kernels else shares
 
     @property
     def squared_speeds(self) -> Array:

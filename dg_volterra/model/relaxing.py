@@ -86,16 +86,21 @@ class KernelsByRegion(RelaxationKernel):
         raise ValueError(f"{self!r} have no single curve")
 
 
+def by_modulus(shares: Sequence[Relaxing]) -> list[list[Relaxing]]:
+    """The shares, in lists that relax one modulus each."""
+    lists: dict[int, list[Relaxing]] = {}
+    for share in shares:
+        lists.setdefault(id(share.modulus), []).append(share)
+    return list(lists.values())
+
+
 def gathered(shares: Sequence[Relaxing]) -> list[Relaxing]:
     """The same B in few shares, since a solver works on the whole mesh for each.
 
     A `Kernel` stays alone: if exponentials do not fit it, it needs a history of its own.
     """
-    by_modulus: dict[int, list[Relaxing]] = {}
-    for share in shares:
-        if not isinstance(share.kernel, Kernel):
-            by_modulus.setdefault(id(share.modulus), []).append(share)
-    many = {key: group for key, group in by_modulus.items() if len(group) > _FEW_KERNELS}
+    groups = by_modulus([share for share in shares if not isinstance(share.kernel, Kernel)])
+    many = {id(group[0].modulus): group for group in groups if len(group) > _FEW_KERNELS}
     alone = [s for s in shares if isinstance(s.kernel, Kernel) or id(s.modulus) not in many]
     joined = [
         Relaxing(KernelsByRegion(group), group[0].mesh, cells=None, modulus=group[0].modulus)

@@ -16,15 +16,15 @@ from ..dynamics import Dynamics
 from ..medium.coefficient import Coefficient
 from ..medium.memory import MemoryRule
 from ..medium.memory.compression import Compression
-from ..medium.memory.convolution import Convolution, integrated
 from ..medium.memory.exponentials import of_written_kernel
 from ..medium.memory.history import History
 from ..medium.memory.sampled import Sampled
 from ..medium.memory.sampled_kernel import SampledKernel
-from ..medium.memory.stacked import StackedSeries, by_modulus, fitted
+from ..medium.memory.stacked import StackedSeries, fitted
+from ..medium.memory.unfitted import Unfitted
 from ..medium.memory.weights import Exponentials
 from ..model.kernels import Kernel
-from ..model.relaxing import Relaxing
+from ..model.relaxing import Relaxing, by_modulus
 from ..symbolic.scalars import Expr
 from .sites import SiteSpace
 
@@ -134,7 +134,8 @@ class _Choice:
         sums = []
         for share in shares:
             if isinstance(share.kernel, Kernel) and self._fits[id(share)] is None:
-                yield self._unfitted(share.kernel, modulus, share.holds_in(self._space.cells))
+                holds = share.holds_in(self._space.cells)
+                yield self._unfitted(Unfitted(share.kernel, modulus, holds))
             else:
                 sums.append(share)
         with together(self._space.comm):
@@ -152,17 +153,10 @@ class _Choice:
             return [self._general(SampledKernel.of(self._space, B))]
         return [_Recursion(modulus, terms, self._rule) for modulus, terms in sums]
 
-    def _unfitted(self, kernel: Kernel, modulus: Coefficient, holds: Array) -> Part:
-        """A user's K that real exponentials do not fit, at the sites where it `holds`."""
-        scale = np.where(holds[None], -1.0, 0.0) if len(holds) else -np.ones((1, 1))
+    def _unfitted(self, unfitted: Unfitted) -> Part:
         if self._rule.order == 2:
-            weights = integrated(kernel, self._rule, scale)
-            return _OwnHistory(Convolution(modulus, weights, self._components))
-
-        def factors(t: Array, s: Array) -> Array:
-            return np.asarray(kernel(np.maximum(t - s, 0)))[..., None]
-
-        return self._general(SampledKernel(self._space, factors, [modulus.scaled(scale)]))
+            return _OwnHistory(unfitted.convolution(self._rule, self._components))
+        return self._general(unfitted.as_general())
 
     def _general(self, kernel: SampledKernel) -> Part:
         compression = None

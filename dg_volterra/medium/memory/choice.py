@@ -8,13 +8,13 @@ import numpy as np
 from ...base import log
 from ...base.arrays import Array
 from ...model.kernels import Kernel, NotExponential
-from ...model.relaxing import Relaxing, gathered
+from ...model.relaxing import Relaxing
 from ...symbolic.scalars import Expr, scalars
 from ..coefficient import Coefficient, positive_definite
 from ..fluids import solid_or_fluid
 from ..medium import Medium
 from .compression import Compression
-from .convolution import Convolution, integrated, unrolled
+from .convolution import Convolution, unrolled
 from .exponentials import merged, of_named_kernel, of_written_kernel
 from .history import History, Memory, require_room, require_room_for_steps, require_room_for_terms
 from .options import MemoryOptions
@@ -23,14 +23,14 @@ from .recursion import Recursion
 from .rules import MemoryRule
 from .sampled import Sampled
 from .sampled_kernel import SampledKernel
+from .unfitted import Unfitted
 from .weights import Exponentials
 
 
 def make_memory(medium: Medium, rule: MemoryRule, options: MemoryOptions) -> Memory:
     """The cheapest histories for the medium's kernel, or the full ones. Collective."""
     choice = _Choice(medium, rule, options)
-    shares = medium.given.kernels
-    for place, share in enumerate(gathered(shares) if medium.defaults.gathered_kernels else shares):
+    for place, share in enumerate(medium.numbered_kernels()):
         choice.add_named(share, place)
     if medium.given.B is not None:
         choice.add_written(medium.given.B)
@@ -64,7 +64,8 @@ class _Choice:
         except NotExponential as reason:
             if not isinstance(share.kernel, Kernel):  # Only that has another way to be summed.
                 raise
-            self._sampled.append(self._unfitted(share.kernel, modulus, share.mask, reason))
+            unfitted = Unfitted(share.kernel, modulus, share.mask)
+            self._sampled.append(self._unfitted(unfitted, reason))
         else:
             self._sums.append((modulus, terms))
 
@@ -158,30 +159,19 @@ class _Choice:
             self._warn_of_full_history(f"B does not compress to {self._options.tolerance:g}")
         return Sampled(kernel, self._rule, self._strains, compression)
 
-    def _unfitted(
-        self, kernel: Kernel, modulus: Coefficient, mask: Array | None, reason: NotExponential
-    ) -> History[Any]:
-        """The history of a user's K that real exponentials do not fit."""
-        # B is −K times the modulus in the kernel's cells, and zero in the others.
-        scale = -np.ones((1, 1))
-        if mask is not None and len(mask):
-            scale = np.where(mask[None], -1.0, 0.0)
+    def _unfitted(self, unfitted: Unfitted, reason: NotExponential) -> History[Any]:
         if self._rule.order == 2:
             self._warn_of_full_history(str(reason))
             require_room(self._space, self._rule.grid.horizon("a Kernel"), self._strains)
-            return Convolution(modulus, integrated(kernel, self._rule, scale), self._strains)
+            return unfitted.convolution(self._rule, self._strains)
         try:
-            kernel(0.0)
+            unfitted.kernel(0.0)
         except (ValueError, ArithmeticError):
             raise NotImplementedError(
                 f"order 4 needs a Kernel that exponentials fit, or that is finite at 0, "
                 f"but {reason}. Use order=2"
             ) from None
-
-        def factors(t: Array, s: Array) -> Array:
-            return np.asarray(kernel(np.maximum(t - s, 0)))[..., None]
-
-        return self._general(SampledKernel(self._space, factors, [modulus.scaled(scale)]))
+        return self._general(unfitted.as_general())
 
     def _warn_of_full_history(self, reason: str) -> None:
         if not self._options.full:

@@ -23,6 +23,16 @@ from .options import MemoryOptions
 from .weights import Exponentials
 
 
+def horizon_of(kernel: RelaxationKernel, grid: TimeGrid) -> float | None:
+    """The time up to which a kernel is fitted, if it needs one."""
+    return grid.dt * grid.horizon(type(kernel).__name__) if kernel.needs_horizon else None
+
+
+def rates_in_steps(dt: float, tau: Array) -> Array:
+    """x = dt/tau, up to where a term is instantaneous to rounding."""
+    return np.minimum(dt / tau, 1e30)
+
+
 def of_named_kernel(
     share: Relaxing, place: int, grid: TimeGrid, options: MemoryOptions
 ) -> Exponentials:
@@ -30,7 +40,7 @@ def of_named_kernel(
     msh, kernel = share.mesh, share.kernel
     owned = owned_cells(msh)
     cells = np.arange(owned) if share.cells is None else share.cells
-    T = grid.dt * grid.horizon(type(kernel).__name__) if kernel.needs_horizon else None
+    T = horizon_of(kernel, grid)
     series = partial(
         kernel.exponentials, grid.dt, T, options.tolerance, partial(at_midpoints, msh, cells)
     )
@@ -46,8 +56,7 @@ def of_named_kernel(
     c = np.zeros(shape)
     x = np.ones(shape)
     if len(cells):
-        # Past this ratio a term is instantaneous to rounding.
-        ratio = np.minimum(grid.dt / tau, 1e30)
+        ratio = rates_in_steps(grid.dt, tau)
         where = slice(None) if uniform else cells
         c[: len(g), 0, where] = -g * ratio
         x[: len(g), 0, where] = np.where(g == 0, 1, ratio)

@@ -11,8 +11,9 @@ from ...base.time_grid import TimeGrid
 from ...model.data import at_midpoints
 from ...model.kernels import Kernel
 from ...model.kernels.parameters import Cellwise, Derivative, Varies
-from ...model.relaxing import Relaxing, gathered
+from ...model.relaxing import Relaxing
 from ..medium import Medium
+from .exponentials import horizon_of, rates_in_steps
 from .options import MemoryOptions
 from .weights import Exponentials
 
@@ -22,17 +23,8 @@ type Fitted = dict[int, list[list[float]] | None]
 
 def fitted(medium: Medium, options: MemoryOptions) -> Fitted:
     """Those of the run with these options."""
-    shares = medium.given.kernels
-    numbered = gathered(shares) if medium.defaults.gathered_kernels else shares
-    return {id(share): options.fits.get(str(place)) for place, share in enumerate(numbered)}
-
-
-def by_modulus(shares: Sequence[Relaxing]) -> list[list[Relaxing]]:
-    """The shares, in lists that relax one modulus each."""
-    lists: dict[int, list[Relaxing]] = {}
-    for share in shares:
-        lists.setdefault(id(share.modulus), []).append(share)
-    return list(lists.values())
+    shares = medium.numbered_kernels()
+    return {id(share): options.fits.get(str(place)) for place, share in enumerate(shares)}
 
 
 class _Placed(NamedTuple):
@@ -85,7 +77,7 @@ class StackedSeries:
 
     def exponentials(self) -> Exponentials:
         """The terms of −K."""
-        ratio = np.minimum(self._grid.dt / self.tau, 1e30)
+        ratio = rates_in_steps(self._grid.dt, self.tau)
         return Exponentials(-(self.g * ratio)[:, None], ratio[:, None], np.zeros(len(ratio), bool))
 
     def derivatives(self, varies: Varies) -> Iterator[tuple[Derivative, Array, Array]]:
@@ -98,6 +90,5 @@ class StackedSeries:
     def _arguments(
         self, share: Relaxing, places: Array
     ) -> tuple[float, float | None, float, Cellwise]:
-        kernel, grid = share.kernel, self._grid
-        T = grid.dt * grid.horizon(type(kernel).__name__) if kernel.needs_horizon else None
-        return grid.dt, T, self._tolerance, partial(at_midpoints, share.mesh, self._cells[places])
+        cellwise = partial(at_midpoints, share.mesh, self._cells[places])
+        return self._grid.dt, horizon_of(share.kernel, self._grid), self._tolerance, cellwise
