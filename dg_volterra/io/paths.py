@@ -1,4 +1,4 @@
-"""The files that a run writes."""
+"""The paths that a user gives, and the check that one can be written."""
 
 import os
 import tempfile

@@ -122,6 +122,8 @@ def parts_of_kernel(
 
 
 class _Choice:
+    """Follows the run's choice, which has already made every fit, check and warning."""
+
     def __init__(self, dynamics: Dynamics, space: SiteSpace, components: int) -> None:
         self._space = space
         self._components = components
