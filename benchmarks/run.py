@@ -20,6 +20,7 @@ from pathlib import Path
 from against import against
 from cases import CASES, Case, ours
 from figure import Figure
+from gradient_race import gradient_race
 from gradients import gradients
 from launch import HERE, OUTPUT, Result, peer, race, run
 from local import local
@@ -253,7 +254,7 @@ SECTIONS = {
         starting,
         reading,
     )
-}
+} | {"race": gradient_race}
 
 
 def report(figures: Iterable[Figure], file: Path) -> None:
