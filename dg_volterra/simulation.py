@@ -22,6 +22,7 @@ from .base.parallel import together
 from .base.time_grid import TimeGrid, check_step, step_within
 from .dynamics import Dynamics, State
 from .dynamics.energy import energy
+from .medium.damping_rule import FORWARD, DampingRule
 from .medium.defaults import CURRENT, Defaults
 from .medium.medium import Medium
 from .medium.memory.options import Fits, MemoryOptions
@@ -133,6 +134,7 @@ class Simulation:
         with ExitStack() as on_failure:
             on_failure.callback(self.close)
             self._set_medium(medium, problem, dt, fits or {}, length_hint(receivers))
+            self._first_damping_rule = self.dynamics.damping.rule
             self.change_shot(problem, receivers)
             on_failure.pop_all()
 
@@ -154,7 +156,10 @@ class Simulation:
         """
         problem = self._material_problem
         medium = Medium(self.disc, problem, self._flux, self._defaults, like=self.medium)
-        self._set_medium(medium, problem, self.grid.dt, dict(self.dynamics.options.fits))
+        # The forward rule is stable up to the limit, so a run that began with it can keep it.
+        rule = FORWARD if self._first_damping_rule == FORWARD else None
+        fits = dict(self.dynamics.options.fits)
+        self._set_medium(medium, problem, self.grid.dt, fits, damping_rule=rule)
 
     def change_shot(
         self, problem: Problem, receivers: Any = None, places: Places | None = None
@@ -266,7 +271,13 @@ class Simulation:
             raise ValueError("this problem has another mesh, kind of u, or kinds of boundary")
 
     def _set_medium(
-        self, medium: Medium, problem: Problem, dt: float | None, fits: Fits, receivers: int = 0
+        self,
+        medium: Medium,
+        problem: Problem,
+        dt: float | None,
+        fits: Fits,
+        receivers: int = 0,
+        damping_rule: DampingRule | None = None,
     ) -> None:
         """Build all that goes with a medium, and only then let go of the last one's."""
         method = self.method
@@ -283,7 +294,7 @@ class Simulation:
             grid = TimeGrid.up_to(dt, self._T)
             options = MemoryOptions(method.history == "full", method.tolerance, fits)
             kind = method.stepper_class
-            damping_rule = kind.damping_rule(medium, dt / limit)
+            damping_rule = damping_rule or kind.damping_rule(medium, dt / limit)
             dynamics = Dynamics(operator, kind.RULE(grid), options, damping_rule)
             require_room_for_run(problem, method, dynamics, self._recording, receivers)
             if levels:

@@ -18,10 +18,18 @@ from .ensemble import Ensemble
 
 type Control = fem.Function | fem.Constant
 
+_ROUNDING = 1e-9
+"""Optimisers on unlike machines may differ by this share of a control's largest value."""
+
 
 def entries_of(control: Control) -> Array:
     """Its values on this rank, with any ghosts', in place."""
     return control.x.array if isinstance(control, fem.Function) else control.value.reshape(-1)
+
+
+def _storage(terminal: object) -> int:
+    """What tells where its values are kept. A function's parts, from `sub`, share its vector."""
+    return id(terminal.x._cpp_object if isinstance(terminal, fem.Function) else terminal)
 
 
 class Controls:
@@ -41,8 +49,10 @@ class Controls:
     def __init__(self, msh: TaggedMesh, controls: object, ensemble: Ensemble) -> None:
         """Collective over the ensemble."""
         self._comm = msh.comm
+        self._everyone = ensemble.whole
         with together(ensemble.whole):
             self.given = _checked(msh, controls)
+        self._by_storage = {_storage(control): control for control in self.given}
         sizes = [_global_size(control) for control in self.given]
         ensemble.require_same({"the controls' sizes": sizes})
         ends = np.cumsum(sizes).tolist()
@@ -56,6 +66,10 @@ class Controls:
     def name(self, control: Control) -> str:
         """What to call one in a message."""
         return _name(next(i for i, given in enumerate(self.given) if given is control), control)
+
+    def behind(self, terminal: object) -> Control | None:
+        """The control that a terminal of UFL is, or is a part of, if any. Not collective."""
+        return self._by_storage.get(_storage(terminal))
 
     def own(self, entries: Sequence[Array] | None = None) -> Array:
         """Their present values as an own vector, or others that are laid out like `entries_of`."""
@@ -80,6 +94,21 @@ class Controls:
                 f"shape {values.shape}"
             )
         return values
+
+    def require_agreement(self, name: str, vector: Array) -> None:
+        """Refuse a whole vector unless all ranks of all groups have it, up to rounding."""
+        first = vector.copy()
+        self._everyone.Bcast(first)
+        with together(self._everyone):
+            if np.array_equal(vector, first):
+                return
+            for control, part in zip(self.given, self.slices, strict=True):
+                size = np.abs(first[part]).max(where=np.isfinite(first[part]), initial=0)
+                if not np.allclose(vector[part], first[part], rtol=0, atol=_ROUNDING * size):
+                    raise ValueError(
+                        f"{name} must be the same on all ranks, but for {self.name(control)} rank "
+                        f"{MPI.COMM_WORLD.rank} differs from the first; seed any random numbers"
+                    )
 
     def assign(self, own: Array, targets: Sequence[Control] | None = None) -> None:
         """Give an own vector's values to the controls, or to others of the same kinds."""
@@ -133,6 +162,7 @@ def _checked(msh: TaggedMesh, controls: object) -> tuple[Control, ...]:
     given = tuple(controls) if isinstance(controls, list | tuple) else (controls,)
     if not given:
         raise ValueError("controls is empty; give at least one fem.Function or fem.Constant")
+    stored = set()
     for number, control in enumerate(given):
         if not isinstance(control, fem.Function | fem.Constant) or isinstance(control, Clock):
             raise TypeError(
@@ -140,12 +170,13 @@ def _checked(msh: TaggedMesh, controls: object) -> tuple[Control, ...]:
                 "write the problem in terms of one"
             )
         name = _name(number, control)
-        if any(control is earlier for earlier in given[:number]):
-            raise ValueError(f"{name} is among the controls twice")
         if isinstance(control, fem.Function) and control.function_space.component():
             raise ValueError(f"{name} is a part of another; give the whole one, or collapse it")
+        if _storage(control) in stored:
+            raise ValueError(f"{name} is among the controls twice")
+        stored.add(_storage(control))
         if extract_unique_domain(control) is not msh.ufl_domain():
             raise ValueError(f"{name} is defined on another mesh than the problem's")
         if not np.isfinite(entries_of(control)).all():
-            raise ValueError(f"{name} must be finite; for no loss, take a very large Q")
+            raise ValueError(f"{name} must be finite; for no loss, write Q as 1 over a control")
     return given

@@ -7,7 +7,9 @@ import ufl
 from dolfinx import fem
 from ufl.algorithms.analysis import extract_type
 
+from ..base import log
 from ..model.boundaries import Dirichlet, Neumann
+from ..model.data import origin_of
 from ..model.kernels import RelaxationKernel
 from ..model.kernels.relaxation import fields_in
 from ..model.problem import Problem
@@ -56,7 +58,7 @@ class Dependence:
         for control in controls.given:
             if any(control in among for among in found):
                 continue
-            if _mentioned(controls, list(data), control):
+            if control in _mentioned(controls, data):
                 raise NotImplementedError(
                     f"{controls.name(control)} cannot be differentiated: it is only in conditions, "
                     "so the misfit changes with it in jumps. Take a smooth step, such as ufl.tanh"
@@ -67,16 +69,25 @@ class Dependence:
                 "not only in what was interpolated or computed from it"
             )
 
+        origins = list(map(origin_of, _terminals(data)))
+        for control in _mentioned(controls, origins):
+            log.warn(
+                problem.mesh.comm,
+                "unrelaxed_modulus keeps the values that %s had when it was called, so the phase "
+                "speed will drift as that changes; to hold the speed, take a Material",
+                controls.name(control),
+            )
 
-def _mentioned(controls: Controls, data: Any, among: Control | None = None) -> list[Control]:
-    """The controls that are anywhere in some data, if only in a condition."""
-    terminals = {
-        id(terminal)
-        for field in fields_in(data)
-        for terminal in extract_type(field, ufl.classes.Terminal)
-    }
-    candidates = controls.given if among is None else [among]
-    return [control for control in candidates if id(control) in terminals]
+
+def _terminals(data: Any) -> set[Expr]:
+    """Those of some UFL, or of dicts and lists of it."""
+    return set().union(*(extract_type(field, ufl.classes.Terminal) for field in fields_in(data)))
+
+
+def _mentioned(controls: Controls, data: Any) -> list[Control]:
+    """The controls that are anywhere in some data, if only in a condition, in their order."""
+    found = {id(controls.behind(terminal)) for terminal in _terminals(data)}
+    return [control for control in controls.given if id(control) in found]
 
 
 def _obstacles(problem: Problem, controls: Controls) -> Iterator[tuple[Control, str]]:
@@ -90,9 +101,10 @@ def _obstacles(problem: Problem, controls: Controls) -> Iterator[tuple[Control, 
                 yield control, f"its kernel, a {kind.__name__}, has no method `derivatives`"
     if problem.B is not None:
         terms = [term for entry in scalars(problem.B).flat for term in exponentials(entry) or ()]
-        for control in _mentioned(controls, [term.b for term in terms]):
-            if not _is_cellwise(control):
-                yield (
-                    control,
-                    "it is in a rate of B, which takes one value in a cell; take ('DG', 0)",
-                )
+        for _, of_t, of_s in terms:
+            with_t, with_s = (set(_mentioned(controls, rate)) for rate in (of_t, of_s))
+            for control in _mentioned(controls, [of_t, of_s]):
+                if (control in with_t) != (control in with_s):
+                    yield control, "it is in a rate of B that multiplies t or s alone, not t − s"
+                if not _is_cellwise(control):
+                    yield control, "it is in a rate of B, which is cellwise; take ('DG', 0)"

@@ -31,12 +31,12 @@ class Gradient:
 
     def pullback(self, expressions: Array | list[Expr]) -> Pullback:
         """Some `scalars`, ready to be differentiated by the controls."""
-        return Pullback(expressions, self._controls.given)
+        return Pullback(expressions, lambda leaf: self._controls.behind(leaf) is not None)
 
     def controls_in(self, data: Any) -> set[Control]:
         """Those on which some UFL, or dicts and lists of it, depend smoothly."""
         entries = [entry for field in fields_in(data) for entry in scalars(field).flat]
-        return self.pullback(entries).variables
+        return set(map(self._controls.behind, self.pullback(entries).variables))
 
     @np.errstate(invalid="ignore")  # `own` refuses what is not finite.
     def add(
@@ -52,13 +52,13 @@ class Gradient:
         """
         field = None if points is None else points.leaf
         for leaf, on_leaf in program.on_leaves(weights, field, **times):
-            control = terminal_of(leaf)
-            share = self._shares[id(control)]
-            if isinstance(control, fem.Constant):
-                share.reshape(control.ufl_shape)[indexed(leaf)[1]] += on_leaf.sum()
+            terminal = terminal_of(leaf)
+            share = self._shares[id(self._controls.behind(terminal))]
+            if isinstance(terminal, fem.Constant):
+                share.reshape(terminal.ufl_shape)[indexed(leaf)[1]] += on_leaf.sum()
             else:
                 assert points is not None
-                share += points.leaf_transposed(leaf, control, on_leaf)
+                share += points.leaf_transposed(leaf, terminal, on_leaf)
 
     def add_at_midpoints(self, cells: Array, value: Any, weights: Array) -> None:
         """The same for a kernel's parameter, as `at_midpoints` evaluates it in some cells."""
@@ -73,21 +73,25 @@ class Gradient:
 
     def own(self) -> Array:
         """The sum of all ranks' shares, as an own vector of `Controls`."""
-        comm, totals = self._mesh.comm, []
-        for control in self._controls.given:
-            total = self._shares[id(control)].copy()
-            if isinstance(control, fem.Constant):
-                comm.Allreduce(MPI.IN_PLACE, total)
-            else:
-                vector = la.vector(control.x.index_map, control.x.block_size)
-                vector.array[:] = total
-                vector.scatter_reverse(la.InsertMode.add)
-                total[:] = vector.array
-            with together(comm):
+        controls = self._controls
+        totals = [self._total(control) for control in controls.given]
+        with together(self._mesh.comm):
+            for control, total in zip(controls.given, totals, strict=True):
                 if not np.isfinite(total).all():
                     raise ValueError(
-                        f"{self._controls.name(control)} cannot be differentiated at its present "
-                        "values, as at a root of 0, an infinite Q, or alpha = 1; keep it off them"
+                        f"{controls.name(control)} cannot be differentiated at its present "
+                        "values, as at a root of 0, or at alpha = 1; keep it off them"
                     )
-            totals.append(total)
-        return self._controls.own(totals)
+        return controls.own(totals)
+
+    def _total(self, control: Control) -> Array:
+        """The sum of its shares, which for a function is complete at the owned dofs."""
+        share = self._shares[id(control)]
+        if isinstance(control, fem.Constant):
+            total = share.copy()
+            self._mesh.comm.Allreduce(MPI.IN_PLACE, total)
+            return total
+        vector = la.vector(control.x.index_map, control.x.block_size)
+        vector.array[:] = share
+        vector.scatter_reverse(la.InsertMode.add)
+        return vector.array.copy()

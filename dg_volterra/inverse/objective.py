@@ -14,7 +14,7 @@ import numpy.typing as npt
 from dolfinx import fem
 from petsc4py import PETSc
 
-from ..base import checks
+from ..base import checks, log
 from ..base.arrays import Array
 from ..base.linear import PetscOptions, checked_options
 from ..base.parallel import everywhere, together
@@ -126,21 +126,24 @@ class Objective:
             self._options = checked_options(petsc_options)
             self._misfit = _checked_misfit(misfit)
             budget = None if memory is None else checks.positive("memory", memory)
-            if isinstance(record, list | tuple) and len(record) > 1:
-                raise ValueError(f"an Objective compares one record, but got record={record!r}")
+            record = support.records_for(problem, record)
             self._dependence = Dependence(problem, self._controls)
         self._shots = Shots(problem, shots, groups, snap)
-        self._simulation = simulation = self._shots.set_up(
-            degree=degree,
-            T=T,
-            steps=steps,
-            flux=flux,
-            method=method,
-            petsc_options=petsc_options,
-            record=record,
-            sampling=sampling,
-            advises=False,
-        )
+        self._warnings: set[str] = set()
+        with log.without_repeats(self._warnings):
+            with Teamwork(groups):
+                problem.check_material()  # The controls may have changed since it was made.
+            self._simulation = simulation = self._shots.set_up(
+                degree=degree,
+                T=T,
+                steps=steps,
+                flux=flux,
+                method=method,
+                petsc_options=petsc_options,
+                record=record,
+                sampling=sampling,
+                advises=False,
+            )
         self._T = float(T)
         self._recording = simulation.recorder.recording
         self._steps = simulation.grid.horizon("a shot")
@@ -240,7 +243,9 @@ class Objective:
         if isinstance(x, PETSc.Vec):
             return self._distribution.own("x", x)
         with together(self._groups.whole):
-            return self._controls.checked("x", x, finite)[self._controls.places]
+            whole = self._controls.checked("x", x, finite)
+        self._controls.require_agreement("x", whole)
+        return whole[self._controls.places]
 
     def _observations(self, number: int) -> Array:
         quantity = shape_of(self._recording.names[0], self._problem.kinematics)
@@ -257,8 +262,9 @@ class Objective:
         values: dict[int, float] = {}
         gradient = None
         try:
-            with Teamwork(self._groups) as team:
+            with log.without_repeats(self._warnings), Teamwork(self._groups) as team:
                 self._renew_material()
+                support.require_transpose(self._simulation)
                 support.solve_exactly(self._simulation.stepper)
                 if with_gradient:
                     gradient = self._reverse_shots(team, values)
@@ -288,14 +294,20 @@ class Objective:
             unstable.steps = steps
             raise unstable from None
         except ValueError as error:
-            raise ModelError(f"this model is not physical: {error}; bound the controls") from None
+            raise _not_physical(error) from None
         self._material = material_watch(self._problem)
-        support.require_transpose(simulation)
+
+    def _start_shot(self, number: int) -> None:
+        """The first model has passed the checks of f, u0, u1 and the record, but this may not."""
+        try:
+            self._shots.start(self._simulation, number)
+        except ValueError as error:
+            raise _not_physical(error) from None
 
     def _run_shots(self, team: Teamwork, values: dict[int, float]) -> None:
         for number in self._shots.mine:
             with naming_shot(number):
-                self._shots.start(self._simulation, number)
+                self._start_shot(number)
                 for _ in range(self._steps):
                     team.meet(self._simulation.checked_step)
                 self._compare(number, values)
@@ -312,7 +324,7 @@ class Objective:
             team.at_exit(transposed.system.close)
         for number in self._shots.mine:
             with naming_shot(number):
-                self._shots.start(simulation, number)
+                self._start_shot(number)
                 sweep(transposed, pairings, partial(self._compare, number, values), team.meet)
         pairings.pull_back(dynamics)
         return pairings.gradient.own()
@@ -328,6 +340,10 @@ class Objective:
             found = evaluated(self._misfit, self._times, traces, self._observed[number])
         values[number], derivative = found
         return derivative
+
+
+def _not_physical(error: ValueError) -> ModelError:
+    return ModelError(f"this model is not physical: {error}; bound the controls")
 
 
 def _for_gradients(problem: Problem) -> Problem:

@@ -56,7 +56,7 @@ class Residuals:
             self.on_u[:-1] = on_sites
         elif name == "v":
             self._take_velocity(on_sites / dynamics.dt, damped_cells(disc)[sites.cells])
-        else:
+        elif len(recorder.receivers.x):  # Without any, it has recorded no strain.
             on_strain = self._take_strain(recorder, gradient, on_sites)
             self.on_strain = np.pad(on_strain, [(0, 1), (0, 0), (0, 0)])
             self._densities = Probe(disc.space, sites.apart(), disc.strains, disc.unit_mass.inverse)
@@ -110,7 +110,7 @@ class Residuals:
         if name == "q":
             on_sites[:, recorder.in_fluid, 1:] = 0
             return on_sites
-        if name not in recorder.laws:  # The pressure of an anisotropic solid in 3D.
+        if name == "pressure" and "sigma" in recorder.laws:  # In 3D, it may be anisotropic.
             name, on_sites = "sigma", padded(on_sites / -np.sqrt(3))
         traces = recorder.traces["strain"].values, recorder.traces["first_change"].values[0]
         found = law_transposed(self._dynamics, recorder.laws[name], gradient, *traces, on_sites)

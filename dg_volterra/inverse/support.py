@@ -1,5 +1,6 @@
 """Which methods and media have a gradient."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,12 +11,14 @@ from ..base.arrays import REAL
 from ..base.parallel import everywhere
 from ..medium.memory.recursion import RecursiveHistory
 from ..medium.pml.stretching import Stretching
+from ..model.problem import Problem
 from ..operators.matrix_free import why_unsupported
 from ..simulation import Simulation
 from ..stepping.methods import Explicit, Implicit
 from ..stepping.path import iterates_well
 from ..stepping.stepper import Method, Stepper
 from ..stepping.systems.krylov import Krylov
+from ..symbolic.scalars import is_zero, scalars
 
 _SIMPLICES = "triangle", "tetrahedron"
 _ROUNDS = 12
@@ -45,6 +48,22 @@ def _obstacle_in(method: Method) -> str | None:
     if method.system not in ("auto", "matrix-free"):
         return "it needs the matrix-free routine. Leave out system"
     return None
+
+
+def records_for(problem: Problem, record: str | Sequence[str]) -> str | Sequence[str]:
+    """The one record that is compared, and after it any that its gradient needs.
+
+    Where a solid is isotropic, the pressure is read from the bulk modulus alone. But in 3D a
+    control may couple it to the shear strains, and then its derivative needs the whole law.
+    """
+    names = list(record) if isinstance(record, list | tuple) else [record]
+    if len(names) > 1:
+        raise ValueError(f"an Objective compares one record, but got record={record!r}")
+    if names != ["pressure"] or problem.mesh.topology.dim < 3 or not problem.kinematics.solid:
+        return record
+    moduli = [scalars(m) for m in (problem.A, problem.B) if m is not None and m.ufl_shape]
+    may_couple = not all(is_zero(entry) for modulus in moduli for entry in modulus[0, 1:])
+    return ["pressure", "sigma"] if may_couple else record
 
 
 def require_transpose(simulation: Simulation) -> None:

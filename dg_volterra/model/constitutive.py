@@ -9,6 +9,7 @@ import ufl
 
 from ..base.arrays import Array
 from ..base.parallel import everywhere, together
+from ..mesh import geometry
 from ..mesh.regions import TaggedMesh, owned_cells
 from ..symbolic.scalars import Expr, is_zero
 from ..symbolic.time import Time
@@ -42,8 +43,24 @@ class ConstitutiveLaw:
         else:
             self.A = coefficient(msh, "A", A, self.kinematics.moduli)
         self.kernels: list[Relaxing] = []
+        self._qualities: list[tuple[ConstantQ, ConstantQ, Array, Array]] = []
         written = self._memory("B", B, cells=None, modulus=None)
         self.B: Expr | None = None if is_zero(written) else written
+
+    def check_again(self) -> None:
+        """Refuse values of Qp and Qs that `from_quality`'s first shares do not fit. Collective."""
+        if not self._qualities:
+            return
+        with together(self._mesh.comm):
+            shear_in_p_wave = self._parts.shear_in_p_wave()
+            for p_wave, s_wave, cells, was_lossless in self._qualities:
+                lossless = self._lossless_bulk(p_wave, s_wave, cells, shear_in_p_wave)
+                if (crossed := cells[lossless != was_lossless]).size:
+                    x = geometry.midpoints(self._mesh)[: self.kinematics.dim, crossed[0]]
+                    raise ValueError(
+                        f"Qp has crossed the limit ¾ (vp/vs)² Qs at {geometry.place(x)}, which a "
+                        "Material can follow, but Isotropic.from_quality cannot"
+                    )
 
     # The instantaneous modulus of a solid
 
@@ -164,10 +181,8 @@ class ConstitutiveLaw:
         msh, parts = self._mesh, self._parts
         listed = self._listed(cells)
         with together(msh.comm):
-            Qp = at_midpoints(msh, listed, "Qp", p_wave.Q)
-            Qs = at_midpoints(msh, listed, "Qs", s_wave.Q)
-            QUALITY.check([Qp, Qs], " in a cell")
-            lossless = _bulk_is_lossless(s_wave, Qp, Qs, parts.shear_in_p_wave[listed])
+            lossless = self._lossless_bulk(p_wave, s_wave, listed, parts.first_shear_in_p_wave)
+        self._qualities.append((p_wave, s_wave, listed, lossless))
         if not everywhere(msh.comm, not lossless.any()):
             self.kernels.append(Relaxing(s_wave, msh, listed[lossless], parts.shear))
             if everywhere(msh.comm, lossless.all()):
@@ -175,6 +190,15 @@ class ConstitutiveLaw:
             cells = listed[~lossless]
         self.kernels.append(Relaxing(p_wave, msh, cells, parts.p_wave))
         self.kernels.append(Relaxing(s_wave, msh, cells, parts.s_wave))
+
+    def _lossless_bulk(
+        self, p_wave: ConstantQ, s_wave: ConstantQ, cells: Array, shear_in_p_wave: Array
+    ) -> Array:
+        """`_bulk_is_lossless` in some cells, for the present values of Q. Not collective."""
+        Qp = at_midpoints(self._mesh, cells, "Qp", p_wave.Q)
+        Qs = at_midpoints(self._mesh, cells, "Qs", s_wave.Q)
+        QUALITY.check([Qp, Qs], " in a cell")
+        return _bulk_is_lossless(s_wave, Qp, Qs, shear_in_p_wave[cells])
 
     def _listed(self, cells: Array | None) -> Array:
         return np.arange(owned_cells(self._mesh)) if cells is None else cells
@@ -217,6 +241,10 @@ class _IsotropicParts:
         self.s_wave = A - self.p_wave
 
     @cached_property
+    def first_shear_in_p_wave(self) -> Array:
+        """`shear_in_p_wave` as the problem is made, found once for all its regions."""
+        return self.shear_in_p_wave()
+
     def shear_in_p_wave(self) -> Array:
         """For each owned cell, the share of λ + 2μ that is not the bulk modulus: 4/3 (vs/vp)²."""
         share = (self._p_wave_modulus - self._bulk_modulus) / self._p_wave_modulus

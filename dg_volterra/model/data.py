@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import basix
 import numpy as np
@@ -20,6 +21,8 @@ from ..symbolic.time import ADVICE, Time
 from ..symbolic.trees import balanced
 
 type Shape = tuple[int, ...]
+
+_origins: WeakKeyDictionary[fem.Function, Expr] = WeakKeyDictionary()
 
 
 def coefficient(
@@ -164,7 +167,14 @@ def cell_by_cell(name: str, field: Expr, formula: Callable[[Array], Array]) -> f
     msh = TaggedMesh(mesh.Mesh(domain.ufl_cargo(), domain), Regions(), Regions())
     with together(msh.comm):
         values = formula(at_midpoints(msh, np.arange(owned_cells(msh)), name, field))
-    return cell_function(msh, values)
+    function = cell_function(msh, values)
+    _origins[function] = field
+    return function
+
+
+def origin_of(terminal: Expr) -> Expr | None:
+    """The field from which `cell_by_cell` has made a function, if it has."""
+    return _origins.get(terminal) if isinstance(terminal, fem.Function) else None
 
 
 def called(name: str, value: Any, times: tuple[Time, ...]) -> Any:

@@ -20,12 +20,14 @@ from ..base.arrays import Array
 from ..base.parallel import together
 from ..mesh import geometry
 from ..mesh.regions import TaggedMesh, cell_function, owned_cells
+from ..symbolic.quotients import divided
 from ..symbolic.scalars import Expr
 from ..symbolic.trees import total
 from .data import at_midpoints, region_of_cells
 from .kernels import Prony
 from .kernels.fitting.loss_expansion import Expansion, expansion
 from .kernels.fitting.loss_law import TOLERANCE, LossLaw
+from .kernels.relaxation import fields_in
 from .kinematics import kinematics
 from .material import NEEDS_FREQUENCY, Material
 from .material_values import greatest_losses, values_of
@@ -33,6 +35,9 @@ from .relaxing import Relaxing
 
 _NEWTON_STEPS = 2
 """They start within 5% of a small angle, so this many find the P wave's speed to 1e-9."""
+
+_SLIGHT_LOSS = 1e-12
+"""A field Q that is inf for now gets the kernels of this 1/Q, which serve down to Q = 32."""
 
 
 class MaterialLaw:
@@ -50,7 +55,9 @@ class MaterialLaw:
                 region = region_of_cells(msh, "material", list(given))
         self.rho, vp, vs, Qp, Qs = values = values_of(msh, given)
         self._mesh, self._values, self._region = msh, values, region
-        self._losses = self._losses_by_region(len(by_region))
+        self._materials = by_region
+        least = [_SLIGHT_LOSS * _may_lose(material) for material in by_region.values()]
+        self._losses = np.maximum(self._losses_by_region(len(by_region)), least)
         self._expansions = expansions = _expansions(msh.comm, by_region, self._losses)
         self._waves: tuple[_Wave, _Wave] | None = None
 
@@ -62,9 +69,9 @@ class MaterialLaw:
         kernels = _Kernels(msh, expansions, region)
         # In a fluid this is 0/1, whatever Qs holds there.
         is_solid = ufl.gt(vs, 0)
-        shear_loss = ufl.conditional(is_solid, 1, 0) / ufl.conditional(is_solid, Qs, 1)
+        shear_loss = divided(ufl.conditional(is_solid, 1, 0), ufl.conditional(is_solid, Qs, 1))
         s_wave = _wave(kernels, elastic_s, shear_loss)
-        p_wave = _wave(kernels, elastic_p, 1 / Qp)
+        p_wave = _wave(kernels, elastic_p, divided(1, Qp))
         if self.kinematics.solid:
             p_wave = _with_passive_bulk(kernels, elastic_p, p_wave, s_wave)
             _require_relaxed_bulk(msh, p_wave, s_wave)
@@ -79,6 +86,9 @@ class MaterialLaw:
         The kernels were chosen for the first values of Q. It warns as a lower Q outgrows them.
         """
         losses = self._losses_by_region(len(self._losses))
+        for (key, material), loss in zip(self._materials.items(), losses, strict=True):
+            if loss:
+                _law_of(key, material)
         for i, found in enumerate(self._expansions.values()):
             if losses[i] <= self._losses[i]:
                 continue
@@ -121,6 +131,19 @@ def _by_region(given: Any) -> Mapping[Any, Material]:
 # The kernels
 
 
+def _may_lose(material: Material) -> bool:
+    """Whether it states a frequency, and has a Q in UFL, which may be given new values."""
+    return material.frequency is not None and bool(fields_in([material.Qp, material.Qs]))
+
+
+def _law_of(key: Any, material: Material) -> LossLaw:
+    """That of a region's material, which is lossy."""
+    if (law := material.law) is None:
+        which = "" if key is None else f" to that of {key!r}"
+        raise ValueError(f"{NEEDS_FREQUENCY}: give frequency={which}, in hertz")
+    return law
+
+
 def _expansions(
     comm: MPI.Comm, materials: Mapping[Any, Material], of_regions: Array
 ) -> dict[Any, Expansion]:
@@ -137,10 +160,7 @@ def _expansions(
     for (key, material), loss in zip(materials.items(), of_regions.tolist(), strict=True):
         if not loss:
             continue
-        if (law := material.law) is None:
-            which = "" if key is None else f" to that of {key!r}"
-            raise ValueError(f"{NEEDS_FREQUENCY}: give frequency={which}, in hertz")
-        request = requests[key] = law, material.terms
+        request = requests[key] = _law_of(key, material), material.terms
         greatest[request] = max(loss, greatest.get(request, 0.0))
     if not requests:
         return {}

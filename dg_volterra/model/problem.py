@@ -103,9 +103,8 @@ class Problem:
         return coefficient(self.mesh, name, value, (self.shape,), times, optional=True)
 
     def check_material(self) -> None:
-        """Check a `Material` again, after its functions or constants have changed. Collective."""
-        if isinstance(self._law, MaterialLaw):
-            self._law.check_again()
+        """Check the speeds and Q again, after functions or constants have changed. Collective."""
+        self._law.check_again()
 
     def values_of(self, kind: type[Dirichlet | Neumann]) -> dict[int, Expr]:
         """The values of one kind of condition that are not zero, by their place in `bcs`."""

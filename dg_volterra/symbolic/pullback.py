@@ -1,7 +1,7 @@
 """The chain rule through scalar UFL expressions, from their results back to their leaves."""
 
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, override
 
 import numpy as np
@@ -70,8 +70,9 @@ class Pullback(Program):
             condition is not among them.
     """
 
-    def __init__(self, expressions: Array | list[Expr], variables: Collection[Expr]) -> None:
-        self._wanted = {id(variable) for variable in variables}
+    def __init__(self, expressions: Array | list[Expr], is_wanted: Callable[[Expr], bool]) -> None:
+        """`is_wanted` tells of a terminal whether to differentiate by it."""
+        self._is_wanted = is_wanted
         self._leaves: dict[int, Expr] = {}
         self._partials: dict[int, list[tuple[int, Callable[..., Any]]]] = {}
         super().__init__(expressions)
@@ -84,7 +85,7 @@ class Pullback(Program):
     @override
     def _new_slot(self, e: Expr, operands: list[int]) -> int:
         slot = super()._new_slot(e, operands)
-        if not operands and id(terminal_of(e)) in self._wanted:
+        if not operands and self._is_wanted(terminal_of(e)):
             self._leaves[slot] = e
         partials = [
             (operand, partial)

@@ -1,5 +1,6 @@
 """What an `Objective` promises beside its gradient: its values, its errors and its memory."""
 
+import logging
 import os
 import signal
 import tracemalloc
@@ -20,9 +21,11 @@ from gradient_cases import (
     directions,
     objective_of,
     prony,
+    shots_in,
 )
 
 import dg_volterra as dgv
+from dg_volterra.medium.damping_rule import FORWARD
 
 RUN = {"degree": 2, "T": 0.45, "steps": 60, "method": dgv.Explicit()}
 SOURCE = dgv.PointSource([0.4], dgv.ricker(5, 0.1))
@@ -88,6 +91,15 @@ def test_the_step_the_penalty_and_the_pml_stay_those_of_the_first_model(c):
     assert all(map(np.array_equal, later.pml_rates, rates))
 
 
+def test_a_slower_model_keeps_the_pmls_rule_in_time(c):
+    problem = dgv.Problem(c.mesh, A=c.constant("A", 1), bcs=[dgv.PML(0.25)])
+    shot = dgv.Shot(SOURCE, RECEIVERS, np.zeros((10, 2)))
+    objective = objective_for(problem, c, shot, steps=None, sampling=0.05)
+    first = objective._simulation.dynamics.damping.rule
+    objective.value([0.05])
+    assert objective._simulation.dynamics.damping.rule == first == FORWARD
+
+
 @pytest.mark.serial
 def test_x_is_the_controls_values_one_after_the_other(c):
     A, series = c.function("A", 1, ("P", 2)), c.constant("series", [0.1, 0.2])
@@ -150,6 +162,81 @@ def test_kernels_by_region_with_equal_times(c):
     right = dgv.ConstantQ({1: 5, 2: c.constant("Q", 9)}, band=(1, 20), terms=2)
     problem = dgv.Problem(c.mesh, B={1: left, 2: right}, cell_tags=halves(c.mesh))
     assert_exact(objective_for(problem, c, record="sigma", shot=_silent((61, 2, 1))), c)
+
+
+def _loss_in_material(loss):
+    return {"material": dgv.Material(rho=1, vp=1, vs=0, Qp=1 / (2 * loss), frequency=4)}
+
+
+def _loss_by_region(loss):
+    return {"material": dgv.Material(rho=1, vp=1, vs=0, Qp={1: np.inf, 2: loss**-1}, frequency=4)}
+
+
+def _absorption(loss):
+    given = {"alpha_p": 3e5 * loss, "y": 1, "frequency": 4}
+    return {"material": dgv.Material.from_absorption(rho=1, vp=1, vs=0, **given)}
+
+
+def _loss_in_constant_q(loss):
+    return {"B": dgv.ConstantQ({1: 30, 2: 1 / loss}, band=(1, 20), terms=3)}
+
+
+def _loss_in_power_law_q(loss):
+    return {"B": dgv.PowerLawQ(3 * (1 / loss), 0.3, frequency=4, band=(1, 20), terms=3)}
+
+
+@pytest.mark.parametrize(
+    "law",
+    [_loss_in_material, _loss_by_region, _absorption, _loss_in_constant_q, _loss_in_power_law_q],
+)
+def test_a_search_can_start_from_no_loss(c, law):
+    def problem_with(loss):
+        return dgv.Problem(c.mesh, **law(loss), cell_tags=halves(c.mesh))
+
+    flux = dgv.Flux(zeta=0.5)
+    objective = objective_for(problem_with(c.constant("loss", 0)), c, flux=flux)
+    value, (slope,) = objective([0.0])
+    one_sided = (4 * objective.value([1e-5]) - objective.value([2e-5]) - 3 * value) / 2e-5
+    assert slope == pytest.approx(one_sided, rel=1e-6, abs=0)
+
+    lossy = problem_with(fem.Constant(c.mesh, 0.01))
+    (found,) = dgv.solve_shots(lossy, [SILENT], flux=flux, **RUN)
+    expected = np.trapezoid(found.traces**2, found.times, axis=0).sum() / 2
+    assert objective.value([0.01]) == pytest.approx(expected, rel=1e-10, abs=0)
+
+
+def test_power_law_q_beside_a_kink_in_its_weights(c):
+    kernel = dgv.PowerLawQ(c.constant("Q", 32.004), 0, frequency=4, band=(1, 20))
+    objective = objective_for(dgv.Problem(c.mesh, B=kernel), c)
+    expected = central_difference(objective, objective.x, objective.x)
+    assert objective(objective.x)[1] @ objective.x == pytest.approx(expected, rel=1e-7, abs=0)
+
+
+@pytest.mark.long
+def test_a_control_is_followed_into_its_parts(c):
+    pair = c.function("pair", [1, 1.2], ("P", 1))
+    assert_exact(objective_for(dgv.Problem(c.mesh, rho=pair[0], A=pair.sub(1)), c), c)
+
+
+@pytest.mark.parametrize("record", ["q", "sigma"])
+def test_shots_without_receivers_or_sources(c, record):
+    problem = dgv.Problem(c.mesh, A=c.function("A", 1), u1=1)
+    deaf = dgv.Shot(SOURCE, np.zeros((0, 1)), np.zeros((61, 0, 1)))
+    mute = dgv.Shot([], RECEIVERS, np.ones((61, 2, 1)))
+    assert_exact(dgv.Objective(problem, c["A"], [deaf, mute], record=record, **RUN), c)
+
+
+@pytest.mark.long
+@pytest.mark.serial
+def test_the_pressure_in_a_solid_that_a_control_would_make_anisotropic():
+    c = Controls(box("hexahedron"))
+    A = np.diag([1.0, 1, 1, 0.5, 0.5, 0.5]).tolist()
+    A[0][0] = c.constant("first", 1)
+    problem = dgv.Problem(c.mesh, A=A)
+    (shot, _) = shots_in(problem)
+    shot = dgv.Shot(shot.sources, shot.receivers, np.zeros((9, 4)))
+    run = {"T": 0.06, "steps": 8, "method": METHODS["verlet"], "record": "pressure"}
+    assert_exact(objective_for(problem, c, shot, **run), c)
 
 
 def _silent(shape):
@@ -233,6 +320,32 @@ def test_controls_without_a_gradient_are_refused_by_name(c):
             dgv.Objective(problem, [A, control], [SILENT], **RUN)
 
 
+def test_a_control_in_the_rate_of_t_alone_is_refused(c):
+    rate = c.constant("rate", 5)
+    with pytest.raises(NotImplementedError, match=r"controls\[0\].* multiplies t or s alone"):
+        objective_for(dgv.Problem(c.mesh, B=lambda t, s: -ufl.exp(5 * s - rate * t)), c)
+
+
+def test_a_modulus_that_does_not_follow_its_q_is_named(c, caplog):
+    kernel = dgv.ConstantQ(c.function("Q", 10), band=(1, 20), terms=3)
+    objective_for(dgv.Problem(c.mesh, A=kernel.unrelaxed_modulus(1, 4), B=kernel), c)
+    said = "unrelaxed_modulus keeps the values that controls[0], the Function 'Q'," in caplog.text
+    assert said == (c.mesh.comm.rank == 0)
+
+
+@pytest.mark.partition
+def test_ranks_that_differ_in_x_are_refused(c):
+    world = MPI.COMM_WORLD
+    objective = objective_for(dgv.Problem(c.mesh, A=c.function("A", 1)), c)
+    x, is_last = objective.x, world.rank == world.size - 1
+    assert objective.value(x + 1e-15 * is_last) == pytest.approx(objective.value(x))
+    with pytest.raises(ValueError, match="finite"):
+        objective(x * (np.nan if is_last else 1))
+    if world.size > 1:
+        with pytest.raises(ValueError, match=r"same on all ranks, but for controls\[0\]"):
+            objective(x + 0.01 * is_last)
+
+
 def test_a_value_at_which_there_is_no_derivative(c):
     objective = objective_for(dgv.Problem(c.mesh, A=1 + ufl.sqrt(c.constant("m", 0))), c)
     with pytest.raises(
@@ -311,6 +424,44 @@ def test_a_model_that_is_not_physical(c, x, cause):
         objective.value(x)
     assert caught.value.steps is None
     assert objective.value(objective.x) == before
+
+
+def test_a_first_model_that_has_changed_since_the_problem_was_made_is_checked(c):
+    material = dgv.Material(rho=1, vp=c.constant("vp", 1), vs=0)
+    problem = dgv.Problem(c.mesh, material=material)
+    c["vp"].value = -1
+    with pytest.raises(ValueError, match="vp must be positive"):
+        objective_for(problem, c)
+
+
+def test_initial_data_that_a_model_makes_infinite(c):
+    objective = objective_for(dgv.Problem(c.mesh, u1=1 / c.constant("m", 1)), c)
+    with pytest.raises(dgv.ModelError, match="not physical: u1"):
+        objective([0.0])
+    assert objective.x == [1]
+
+
+@pytest.mark.parametrize(("Qp", "cause"), [(30.5, "has crossed the limit"), (60, "gain energy")])
+def test_from_quality_is_checked_again(Qp, cause):
+    c = Controls(box("triangle"))
+    B = dgv.Isotropic.from_quality(c.constant("Qp", 20), Qs=10, band=(1, 20), terms=3)
+    problem = dgv.Problem(c.mesh, A=dgv.Isotropic.from_speeds(vp=2, vs=1, rho=1), B=B)
+    c["Qp"].value = 29
+    problem.check_material()
+    c["Qp"].value = Qp
+    with pytest.raises(ValueError, match=cause):
+        problem.check_material()
+
+
+def test_a_warning_is_not_repeated_for_each_model(c, caplog):
+    def misfit(times, traces, observed):
+        logging.getLogger("dg_volterra").warning("something is amiss")
+        return 0.0, traces
+
+    objective = objective_for(dgv.Problem(c.mesh, A=c.constant("A", 1)), c, misfit=misfit)
+    for A in (1, 1.1):
+        objective.value([A])
+    assert caplog.text.count("something is amiss") == 1
 
 
 def test_ctrl_c_leaves_it_usable(c):

@@ -36,7 +36,8 @@ def test_against_differences(name):
     pair = fem.Constant(mesh.create_unit_interval(MPI.COMM_SELF, 1), np.array([0.3, 0.7]))
     expressions = scalars(FUNCTIONS[name](pair[0], pair[1]))
     found = np.zeros(2)
-    for leaf, weight in Pullback(expressions, [pair]).on_leaves(np.array(2.0)):
+    pullback = Pullback(expressions, lambda terminal: terminal is pair)
+    for leaf, weight in pullback.on_leaves(np.array(2.0)):
         found[int(leaf.ufl_operands[1][0])] += weight
 
     def value(change):

@@ -20,7 +20,7 @@ class Derivative(NamedTuple):
     """How a kernel's terms change with one parameter's value in each cell.
 
     Attributes:
-        parameter: Its value, as the user gave it.
+        parameter: Its value, as the user gave it, or UFL of that.
         g: The derivative of the weights, of shape (terms, cells or 1), or None for zero.
         tau: That of the times, likewise.
         terms: Those of the kernel's terms that the two arrays are for.

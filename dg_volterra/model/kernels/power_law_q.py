@@ -137,6 +137,18 @@ class PowerLawQ(QualityKernel):
         unrelaxed = 1 + (1 - series.at_centre) @ strengths
         return strengths / unrelaxed, np.repeat(series.tau[:, None], len(Q), axis=1)
 
+    def _slopes(self, Q: Array) -> tuple[Array, None]:
+        """A wide difference would reach across the kinks in the interpolated weights."""
+        series, losses = self._fitted, 1 / Q
+        nudge = 1e-6 * _SPACING / series.law.peak
+        above, below = losses + nudge, np.maximum(losses - nudge, 0)
+        weights = _weights(series, losses).T
+        of_weights = (_weights(series, above) - _weights(series, below)).T / (above - below)
+        strengths, of_strengths = losses * weights, weights + losses * of_weights
+        unrelaxed = 1 + (1 - series.at_centre) @ strengths
+        of_unrelaxed = (1 - series.at_centre) @ of_strengths
+        return (of_strengths - strengths * of_unrelaxed / unrelaxed) / unrelaxed, None
+
     def _refusal(self, loss: float, misfit: float) -> ValueError:
         low, high = self.band
         Q = 1 / loss if loss else math.inf

@@ -10,12 +10,16 @@ import ufl
 
 from ...base import checks
 from ...base.arrays import Array
+from ...symbolic.quotients import divided
 from ..data import cell_by_cell, region_by_region
 from .parameters import Cellwise, Derivative, Parameter, Varies, equals, slope
 from .prony import ExponentialSum
 from .relaxation import no_terms
 
 QUALITY = Parameter("Q", "be positive (inf is lossless)", lambda Q: Q > 0)
+
+_ALL_BUT_LOSSLESS = 1e20
+"""From this Q on, the derivatives of the weights by 1/Q are the same to rounding."""
 
 
 class QualityKernel(ExponentialSum):
@@ -98,12 +102,18 @@ class QualityKernel(ExponentialSum):
     def derivatives(
         self, dt: float, T: float | None, tolerance: float, cellwise: Cellwise, varies: Varies
     ) -> Iterator[Derivative]:
-        """By differences in each cell, which are good to 1e-11. There is none where Q is inf."""
+        """They are by 1/Q, in which the terms are smooth up to a lossless material."""
         if varies(self.Q):
             Q = QUALITY.on_cells(self.Q, cellwise)
-            relative = slope(lambda change: np.array(self._series(Q * (1 + change))), 1e-4)
-            g, tau = relative / np.where(np.isfinite(Q), Q, np.nan)
-            yield Derivative(self.Q, g, tau if relative[1].any() else None)
+            distinct, place = np.unique(np.minimum(Q, _ALL_BUT_LOSSLESS), return_inverse=True)
+            g, tau = self._slopes(distinct)
+            loss = region_by_region(_loss, Q=self.Q)
+            yield Derivative(loss, g[:, place], None if tau is None else tau[:, place])
+
+    def _slopes(self, Q: Array) -> tuple[Array, Array | None]:
+        """The derivatives of g and tau by 1/Q, from differences that are good to 1e-11."""
+        g, tau = Q * slope(lambda change: np.array(self._distinct_series(Q / (1 + change))), 1e-4)
+        return g, tau
 
     def _series(self, Q: Array, squeeze: bool = False) -> tuple[Array, Array]:
         """g and tau, with a column for each Q. With `squeeze`, one column serves if all agree."""
@@ -123,3 +133,7 @@ class QualityKernel(ExponentialSum):
 
 def _positive_or_field(name: str, value: Any) -> Any:
     return value if isinstance(value, ufl.core.expr.Expr) else checks.positive(name, value)
+
+
+def _loss(Q: Any) -> Any:
+    return 1 / Q if isinstance(Q, float) else divided(1, Q)
