@@ -32,20 +32,34 @@ class Inertia(abc.ABC):
     size: int
     _stencils: list[Stencil]
 
+    def __init__(self, dynamics: Dynamics, gradient: Gradient, products: int) -> None:
+        """A step has so many products."""
+        self._dynamics = dynamics
+        self._gradient = gradient
+        self._products = products
+
     @abc.abstractmethod
     def read(self, field: Array) -> Array:
         """What the matrices read of a field. The caller must not change it."""
 
     @abc.abstractmethod
-    def _pair(self, matrix: int, adjoint: Array, forward: Array) -> None:
-        """The misfit changes by −adjoint · (the matrix's change) forward. Both have been `read`."""
+    def _pair(self, matrix: int, adjoint: list[Array], forward: list[Array]) -> None:
+        """Take in what was `read` of a field z and a field y for each of a step's products.
 
-    @abc.abstractmethod
+        With one, the misfit changes by −z · (the matrix's change) y. With two, z y stands for
+        z[0] y[1] + (z[1] − z[0]) y[0].
+        """
+
     def pair_with_N(self, adjoint: Array, forward: Array) -> None:
-        """The same for all of them, each with its factor in N."""
+        """Take in two fields that meet through N."""
+        for matrix, stencil in enumerate(self._stencils):
+            self._pair_once(matrix, stencil.taps[0] * self.read(adjoint), self.read(forward))
 
     def pair_with_mass(self, adjoint: Array, forward: Array) -> None:  # noqa: B027
-        """The same for M, if it is among them."""
+        """The same for M, if it is among the matrices."""
+
+    def _pair_once(self, matrix: int, adjoint: Array, forward: Array) -> None:
+        self._pair(matrix, [adjoint] * self._products, [forward] * self._products)
 
     @abc.abstractmethod
     def pull_back(self) -> None:
@@ -58,26 +72,28 @@ class Inertia(abc.ABC):
         """Before a shot's last step."""
         self._multipliers = Multipliers(self.size, self._stencils)
 
-    def add_step(self, alpha: Array, u: Array) -> None:
-        """Take in the field αⁿ⁻¹, and what was `read` of Uⁿ."""
+    def add_step(self, alpha: Array, star: Array | None, kept: list[Array]) -> None:
+        """Take in the fields αⁿ⁻¹ and any α*ⁿ⁻¹, and what was `read` of any U*ⁿ and of Uⁿ."""
         self._multipliers.room()[:] = self.read(alpha)
+        star = None if star is None else self.read(star)
         for matrix, stencil in enumerate(self._stencils):
-            self._pair(matrix, self._multipliers.on_step(stencil, self._size_of(matrix)), u)
+            self._pair(
+                matrix, self._multipliers.on_step(stencil, self._size_of(matrix), star), kept
+            )
 
     def add_start(self, u: Array, kv: Array) -> None:
         """After the first step, take in the fields U⁰ and k V⁰."""
         for matrix, stencil in enumerate(self._stencils):
             for adjoint, forward in zip(self._multipliers.on_start(stencil), (u, kv), strict=True):
-                self._pair(matrix, adjoint, self.read(forward))
+                self._pair_once(matrix, adjoint, self.read(forward))
 
 
 class Density(Inertia):
     """M, and a PML's three matrices."""
 
-    def __init__(self, dynamics: Dynamics, gradient: Gradient) -> None:
+    def __init__(self, dynamics: Dynamics, gradient: Gradient, products: int) -> None:
+        super().__init__(dynamics, gradient, products)
         disc, space = dynamics.disc, dynamics.disc.space
-        self._dynamics = dynamics
-        self._gradient = gradient
         self._rho = gradient.pullback(scalars(dynamics.medium.given.rho))
         self.size = disc.components * space.size
         self._layer = layer = space.in_pml()
@@ -87,9 +103,8 @@ class Density(Inertia):
             self._stencils += damping[: space.dim]
         in_cells = Form(disc.components, 1, pointwise=varies_in_cells(self._rho))
         in_layer = in_cells._replace(pointwise=True)
-        self._sums = [Correlation(space, in_cells)]
-        self._sums += [Correlation(layer, in_layer) for _ in self._stencils[1:]]
-        self._with_N = Correlation(layer, in_layer)
+        self._sums = [Correlation(space, in_cells, pairs=products)]
+        self._sums += [Correlation(layer, in_layer, pairs=products) for _ in self._stencils[1:]]
 
     @override
     def read(self, field: Array) -> Array:
@@ -100,17 +115,12 @@ class Density(Inertia):
         return self._dynamics.disc.components * self._layer.size if matrix else self.size
 
     @override
-    def _pair(self, matrix: int, adjoint: Array, forward: Array) -> None:
-        self._sums[matrix].add([forward], [adjoint])
-
-    @override
-    def pair_with_N(self, adjoint: Array, forward: Array) -> None:
-        self.pair_with_mass(adjoint, forward)
-        self._with_N.add([forward], [adjoint])
+    def _pair(self, matrix: int, adjoint: list[Array], forward: list[Array]) -> None:
+        self._sums[matrix].add(forward, adjoint)
 
     @override
     def pair_with_mass(self, adjoint: Array, forward: Array) -> None:
-        self._pair(0, adjoint, forward)
+        self._pair_once(0, adjoint, forward)
 
     @override
     def pull_back(self) -> None:
@@ -120,9 +130,8 @@ class Density(Inertia):
         for i in range(len(self._layer.groups)):
             products = rate_products(dynamics.medium.pml_rates[i])
             total = np.zeros(())
-            for m, stencil in enumerate(self._stencils[1:], start=1):
-                sums = self._sums[m].sums(i) + stencil.taps[0] * self._with_N.sums(i)
-                total = total + dynamics.dt**m * products[m - 1] * sums[0, ..., 0]
+            for m, product in enumerate(products, start=1):
+                total = total + dynamics.dt**m * product * self._sums[m].sums(i)[0, ..., 0]
             self._add(i, total)
 
     def _add(self, i: int, sums: Array) -> None:
@@ -135,10 +144,9 @@ class Density(Inertia):
 class Impedance(Inertia):
     """The matrix of the absorbing boundaries. It reads a field at their quadrature points."""
 
-    def __init__(self, dynamics: Dynamics, gradient: Gradient) -> None:
+    def __init__(self, dynamics: Dynamics, gradient: Gradient, products: int) -> None:
+        super().__init__(dynamics, gradient, products)
         disc = dynamics.disc
-        self._dynamics = dynamics
-        self._gradient = gradient
         self._quadrature = disc.boundary_quadrature(disc.boundary.absorbing)
         self._trace = self._quadrature.trace(disc.components)
         self._stencils = [stencils.of_impedance(dynamics.damping.rule)]
@@ -151,12 +159,11 @@ class Impedance(Inertia):
         return self._trace @ field
 
     @override
-    def _pair(self, matrix: int, adjoint: Array, forward: Array) -> None:
-        self._sums += adjoint.reshape(self._shape)[:, None] * forward.reshape(self._shape)
-
-    @override
-    def pair_with_N(self, adjoint: Array, forward: Array) -> None:
-        self._pair(0, self._stencils[0].taps[0] * adjoint, forward)
+    def _pair(self, matrix: int, adjoint: list[Array], forward: list[Array]) -> None:
+        z, y = ([field.reshape(self._shape) for field in fields] for fields in (adjoint, forward))
+        self._sums += z[0][:, None] * y[-1]
+        if len(z) > 1:
+            self._sums += (z[1] - z[0])[:, None] * y[0]
 
     @override
     def pull_back(self) -> None:

@@ -42,9 +42,9 @@ class Pairings:
         response = None
         if dependence.response or (dependence.initial and dynamics.memory):
             response = Response(dynamics, gradient, products)
-        inertias: list[Inertia] = [Density(dynamics, gradient)] if dependence.rho else []
+        inertias: list[Inertia] = [Density(dynamics, gradient, products)] if dependence.rho else []
         if dynamics.disc.boundary.absorbs and (dependence.rho or dependence.A):
-            inertias.append(Impedance(dynamics, gradient))
+            inertias.append(Impedance(dynamics, gradient, products))
         body_force = BodyForce(dynamics.disc, problem, gradient) if dependence.f else None
         return cls(gradient, dependence, products, response, inertias, body_force)
 

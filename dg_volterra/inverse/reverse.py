@@ -9,7 +9,7 @@ from typing import Any, cast, override
 
 from ..base.arrays import Array
 from ..dynamics import Dynamics, RightSide, State
-from ..native.updates import Update, carry_out
+from ..native.updates import Update
 from ..shot.load import Forcing, Load
 from ..shot.signal import WeightedTimes
 from ..stepping.midpoint import Midpoint
@@ -25,11 +25,13 @@ class Reverse(abc.ABC):
     Attributes:
         dynamics: The transposed right side. Its products have the adjoint strains.
         state: Its u is the newest α.
+        star: The newest α*, if a step has a corrector. It is 12 times that one's multiplier.
         looks_ahead: Whether a record may read the predictor of the step after the last. That step
             is then reversed too.
     """
 
     state: State
+    star: Array | None = None
     looks_ahead: bool
 
     def __init__(self, stepper: Stepper[Any], residuals: Residuals) -> None:
@@ -45,10 +47,6 @@ class Reverse(abc.ABC):
     def on_force(self, n: int) -> tuple[Array, WeightedTimes]:
         """After that, the derivative by its k² F, and the times of which F is a sum."""
 
-    def excess(self) -> Array | None:
-        """After that, α* − α, if the step has a corrector."""
-        return None
-
 
 class ReverseCentral(Reverse):
     """For the methods on the second difference. The multipliers obey the same damped difference."""
@@ -59,7 +57,7 @@ class ReverseCentral(Reverse):
     def __init__(self, stepper: SecondDifference, residuals: Residuals) -> None:
         super().__init__(stepper, residuals)
         self._damping = stepper.damping
-        self._difference, self._weight, self._a = (stepper.zeros() for _ in range(3))
+        self._difference, self._weight = stepper.zeros(), stepper.zeros()
         self.state = State(0, stepper.zeros(), self.dynamics.new_internal_variables())
 
     def _right_side(self, n: int, with_predictor: bool) -> RightSide:
@@ -76,6 +74,10 @@ class ReverseCentral(Reverse):
 
 class ReverseVerlet(ReverseCentral):
     """The same step as Verlet's."""
+
+    def __init__(self, stepper: SecondDifference, residuals: Residuals) -> None:
+        super().__init__(stepper, residuals)
+        self._a = stepper.zeros()
 
     @override
     def step(self, n: int) -> None:
@@ -94,17 +96,19 @@ class ReverseNumerov(ReverseCentral):
     """Two products, each for a damped step: the first to α*, and the second to α.
 
     Attributes:
-        older: α* of the step before the newest α's. It is 12 times the corrector's multiplier.
+        older: The α* that was found before the newest.
     """
+
+    star: Array
 
     def __init__(self, stepper: SecondDifference, residuals: Residuals) -> None:
         super().__init__(stepper, residuals)
-        self._star, self.older, self._first_weight = (stepper.zeros() for _ in range(3))
+        self.star, self.older, self._first_weight = (stepper.zeros() for _ in range(3))
 
     @override
     def step(self, n: int) -> None:
         state, d, weight = self.state, self._difference, self._weight
-        alpha, star, new_star, first_weight = state.u, self._star, self.older, self._first_weight
+        alpha, star, new_star, first_weight = state.u, self.star, self.older, self._first_weight
         has_corrector = n > 1
 
         self.dynamics.accelerate(
@@ -128,13 +132,8 @@ class ReverseNumerov(ReverseCentral):
             rider=self._damping.correcting(state.internal.damping, alpha, d),
             then=[Update(first_weight, (1, alpha), (1 / 12, star), (-2 / 12, new_star))],
         )
-        self._star, self.older = new_star, star
+        self.star, self.older = new_star, star
         state.step += 1
-
-    @override
-    def excess(self) -> Array:
-        carry_out(Update(self._a, (1, self._star), (-1, self.state.u)))
-        return self._a
 
 
 class _HalfSteps:

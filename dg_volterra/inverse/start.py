@@ -113,8 +113,8 @@ class ReverseStart:
         multiplier[damped] = dynamics.medium.mass.inverse(on_half)[damped] / 2
         stepper.damping.apply_damped_inverse(multiplier)
         for inertia in self._pairings.inertias:
-            inertia.pair_with_mass(inertia.read(-multiplier), inertia.read(self._kv))
-            inertia.pair_with_N(inertia.read(2 * multiplier), inertia.read(u_half - self._u))
+            inertia.pair_with_mass(-multiplier, self._kv)
+            inertia.pair_with_N(2 * multiplier, u_half - self._u)
         # In the others, U^{1/2} − U⁰ = k V⁰/2 + a⁰/8.
         on_half[damped] = 0
         self._on_kv += dynamics.medium.mass(multiplier) + on_half / 2
@@ -125,7 +125,7 @@ class ReverseStart:
         """The derivative by M a, from that by a."""
         weight = self._dynamics.medium.mass.inverse(on_a)
         for inertia in self._pairings.inertias:
-            inertia.pair_with_mass(inertia.read(weight), inertia.read(a))
+            inertia.pair_with_mass(weight, a)
         return weight
 
     def _reverse_first_product(self, weight: Array) -> Array:

@@ -7,6 +7,7 @@ The equation of the step that finds Uⁿ⁺¹ has, for each such matrix, the ter
 `dynamics/damping.py` has the same in the form in which a step solves it.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +64,7 @@ class Multipliers:
         depth = max(len(stencil.taps) for stencil in stencils)
         self._newest_first = [aligned_zeros(size) for _ in range(depth)]
         self._sum = aligned_zeros(size) if any(stencil.on_sum for stencil in stencils) else None
-        self._out = aligned_zeros(size)
+        self._outs = aligned_zeros(size), aligned_zeros(size)
 
     def room(self) -> Array:
         """The array that must receive the next α."""
@@ -72,13 +73,19 @@ class Multipliers:
         self._newest_first.insert(0, self._newest_first.pop())
         return self._newest_first[0]
 
-    def on_step(self, stencil: Stencil, size: int | None = None) -> Array:
+    def on_step(self, stencil: Stencil, size: int, star: Array | None) -> list[Array]:
         """With αⁿ⁻¹ the newest, what multiplies the matrix times Uⁿ. The next call overwrites it.
 
-        With a `size`, only so many of its first entries are found.
+        Only the first `size` entries are found. Given α*ⁿ⁻¹, the same with that in the newest's
+        place comes first.
         """
-        terms: list[Term] = list(zip(stencil.taps, self._newest_first, strict=False))
-        return self._combined([*terms, (stencil.on_sum, self._sum)], self._out[:size])
+        newest, *older = zip(stencil.taps, self._newest_first, strict=False)
+        of_older = [*older, (stencil.on_sum, self._sum)]
+        updates = [_sum_into(self._outs[1], size, [newest, *of_older])]
+        if star is not None:
+            updates.insert(0, _sum_into(self._outs[0], size, [(newest[0], star), *of_older]))
+        carry_out(*updates)
+        return [update.out for update in updates]
 
     def on_start(self, stencil: Stencil) -> tuple[Array, Array]:
         """With α⁰ the newest, the same for U⁰ and for k V⁰, as new arrays.
@@ -92,12 +99,16 @@ class Multipliers:
             earlier = taps[n + 1 :]
             on_u.append((earlier.sum(), alpha))
             on_kv.append((float(-earlier @ np.arange(len(earlier))), alpha))
-        return self._combined(on_u, self._out).copy(), self._combined(on_kv, self._out).copy()
+        on_both = [_sum_into(np.empty_like(first), len(first), terms) for terms in (on_u, on_kv)]
+        carry_out(*on_both)
+        return on_both[0].out, on_both[1].out
 
-    @staticmethod
-    def _combined(terms: list[Term], out: Array) -> Array:
-        acting = [
-            (factor, field[: len(out)]) for factor, field in terms if factor and field is not None
-        ]
-        carry_out(Update(out, *acting))
-        return out
+
+def _sum_into(out: Array, size: int, terms: Sequence[Term]) -> Update:
+    """The update of so many first entries, without the terms that are zero."""
+
+    def first_of(field: Array) -> Array:
+        return field if len(field) == size else field[:size]
+
+    acting = [(factor, first_of(field)) for factor, field in terms if factor and field is not None]
+    return Update(first_of(out), *acting)

@@ -146,7 +146,8 @@ class Sweep:
         if self._run.looks_ahead:  # Of that step, only the predictor is read.
             assert isinstance(state, SecondDifferenceState)
             self._run.step(state.step + 1)
-            self._add_multiplier([inertia.read(state.predicted) for inertia in pairings.inertias])
+            predicted = (inertia.read(state.predicted) for inertia in pairings.inertias)
+            self._add_multiplier([[field] * pairings.products for field in predicted])
 
     def _reverse(self, stretch: Stretch) -> None:
         for n in range(stretch.last, stretch.first, -1):
@@ -161,17 +162,13 @@ class Sweep:
             run.dynamics.tape = response.rooms(strains)
         run.step(n)
         run.dynamics.tape = None
-        fields = self._tape.fields(row)
-        self._add_multiplier([kept[-1] for kept in fields])
-        if pairings.inertias and (excess := run.excess()) is not None:
-            for inertia, kept in zip(pairings.inertias, fields, strict=True):
-                inertia.pair_with_N(inertia.read(excess), kept[0])
+        self._add_multiplier(self._tape.fields(row))
         if pairings.body_force is not None:
             pairings.body_force.add(*run.on_force(n), scale=run.dynamics.dt**2)
 
-    def _add_multiplier(self, fields: list[Array]) -> None:
+    def _add_multiplier(self, fields: list[list[Array]]) -> None:
         alpha = self._run.state.u
-        for inertia, u in zip(self._pairings.inertias, fields, strict=True):
-            inertia.add_step(alpha, u)
+        for inertia, kept in zip(self._pairings.inertias, fields, strict=True):
+            inertia.add_step(alpha, self._run.star, kept)
         if self._multipliers is not None:
             self._multipliers.room()[:] = alpha

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from ..base.arrays import REAL, Array, aligned_zeros
 from ..dynamics import Dynamics, State
 from ..stepping.second_difference import SecondDifferenceState
@@ -22,7 +20,7 @@ def row_bytes(dynamics: Dynamics, pairings: Pairings) -> int:
 
 
 class Tape:
-    """For each step: its products' strains, and Uⁿ and Uⁿ − U*ⁿ as each inertia reads them.
+    """For each step: its products' strains, and U*ⁿ and Uⁿ as each inertia reads them.
 
     Of each pair, a method with one product keeps only the last.
     """
@@ -35,9 +33,9 @@ class Tape:
         """Those of one step."""
         return list(self._strains[row])
 
-    def fields(self, row: int) -> list[Array]:
-        """For each inertia, one step's Uⁿ − U*ⁿ, if there is a corrector, and then its Uⁿ."""
-        return [fields[row] for fields in self._fields]
+    def fields(self, row: int) -> list[list[Array]]:
+        """For each inertia, one step's U*ⁿ, if there is a corrector, and then its Uⁿ."""
+        return [list(fields[row]) for fields in self._fields]
 
     def take_step(
         self,
@@ -53,7 +51,7 @@ class Tape:
         if corrects:
             assert isinstance(state, SecondDifferenceState)
             for inertia, kept in zip(pairings.inertias, fields, strict=True):
-                kept[0] = inertia.read(state.predicted)
+                kept[0][:] = inertia.read(state.predicted)
             if not state.step:  # The first step has no corrector. Its strain gets no weight.
                 strains.pop(0).fill(0)
         is_first = not state.step
@@ -63,6 +61,5 @@ class Tape:
         finally:
             dynamics.tape = None
         for inertia, kept in zip(pairings.inertias, fields, strict=True):
-            kept[-1] = inertia.read(state.u)
-            if corrects:
-                np.subtract(kept[1], kept[1] if is_first else kept[0], out=kept[0])
+            for field in kept if is_first else kept[-1:]:
+                field[:] = inertia.read(state.u)
