@@ -59,6 +59,13 @@ class Form(NamedTuple):
         by_component = np.einsum("n...,n...->...", z, y)
         return np.add.reduceat(by_component, np.arange(self.entries), axis=-1)
 
+    def symmetric_part(self, by_entry: Array) -> Array:
+        """That of the matrices whose entries are on the last axis."""
+        if self.entries <= 2:
+            return by_entry
+        matrices = by_entry.reshape(*by_entry.shape[:-1], self.components, self.components)
+        return ((matrices + matrices.mT) / 2).reshape(by_entry.shape)
+
 
 class Filters(NamedTuple):
     """The decays, each for every owned cell or one for all. The first `slopes` have a g too."""

@@ -51,32 +51,44 @@ class Dependence:
         self.rho, self.A, self.f, self.initial = map(bool, (rho, A, f, initial))
         self.response = bool(A or B)
 
-        for control, reason in _obstacles(problem, controls):
-            raise NotImplementedError(
-                f"{controls.name(control)} cannot be differentiated: {reason}"
-            )
-        for control in controls.given:
-            if any(control in among for among in found):
-                continue
-            if control in _mentioned(controls, data):
-                raise NotImplementedError(
-                    f"{controls.name(control)} cannot be differentiated: it is only in conditions, "
-                    "so the misfit changes with it in jumps. Take a smooth step, such as ufl.tanh"
-                )
-            raise ValueError(
-                f"the problem does not depend on {controls.name(control)} so there is no gradient "
-                "by it. It must be in the UFL of rho, A, B, the material, f, u0 or u1 itself, and "
-                "not only in what was interpolated or computed from it"
-            )
+        if obstacle := next(_obstacles(problem, controls), None):
+            raise _refusal(controls, *obstacle)
+        _require_used(controls, set().union(*found), data)
+        _warn_of_held_values(problem, controls, data)
 
-        origins = list(map(origin_of, _terminals(data)))
-        for control in _mentioned(controls, origins):
-            log.warn(
-                problem.mesh.comm,
-                "unrelaxed_modulus keeps the values that %s had when it was called, so the phase "
-                "speed will drift as that changes; to hold the speed, take a Material",
-                controls.name(control),
+
+def _refusal(controls: Controls, control: Control, reason: str) -> NotImplementedError:
+    return NotImplementedError(f"{controls.name(control)} cannot be differentiated: {reason}")
+
+
+def _require_used(controls: Controls, used: set[Control], data: Any) -> None:
+    """Refuse any control but those on which the data depend smoothly."""
+    for control in controls.given:
+        if control in used:
+            continue
+        if control in _mentioned(controls, data):
+            reason = (
+                "it is only in conditions, so the misfit changes with it in jumps. Take a smooth "
+                "step, such as ufl.tanh"
             )
+            raise _refusal(controls, control, reason)
+        raise ValueError(
+            f"the problem does not depend on {controls.name(control)} so there is no gradient "
+            "by it. It must be in the UFL of rho, A, B, the material, f, u0 or u1 itself, and "
+            "not only in what was interpolated or computed from it"
+        )
+
+
+def _warn_of_held_values(problem: Problem, controls: Controls, data: Any) -> None:
+    """Name each control from whose earlier values a function in the data was computed."""
+    origins = list(map(origin_of, _terminals(data)))
+    for control in _mentioned(controls, origins):
+        log.warn(
+            problem.mesh.comm,
+            "unrelaxed_modulus keeps the values that %s had when it was called, so the phase "
+            "speed will drift as that changes; to hold the speed, take a Material",
+            controls.name(control),
+        )
 
 
 def _terminals(data: Any) -> set[Expr]:
@@ -91,6 +103,7 @@ def _mentioned(controls: Controls, data: Any) -> list[Control]:
 
 
 def _obstacles(problem: Problem, controls: Controls) -> Iterator[tuple[Control, str]]:
+    """Each control that is in a datum which has no gradient, with the reason."""
     for i, value in (problem.values_of(Dirichlet) | problem.values_of(Neumann)).items():
         for control in _mentioned(controls, value):
             yield control, f"it is in the value of bcs[{i}], and boundary values have no gradient"

@@ -184,4 +184,5 @@ class Impedance(Inertia):
             pairs = roots[..., None] + roots[..., None, :]
             on_square = axes.mT @ own @ axes / np.where(pairs > 0, pairs, np.inf)
             directions = strain @ axes
-            self._gradient.add(program, points, directions @ on_square @ directions.mT)
+            on_modulus = directions @ on_square @ directions.mT
+            self._gradient.add(program, points, (on_modulus + on_modulus.mT) / 2)

@@ -55,7 +55,7 @@ def add_law(gradient: Gradient, terms: Terms, sums: list[Sums], scale: float) ->
                     total = (moduli[:, :, part.modulus] * unit).sum(axis=(1, 2))
                     part_on_c[term, group.cells[chunk]] = total.real
                     part_on_x[term, group.cells[chunk]] = c.ravel() * total.imag / COMPLEX_STEP
-            gradient.add(terms.program, points, scale * on_moduli)
+            gradient.add(terms.program, points, scale * terms.form.symmetric_part(on_moduli))
     for part, part_on_c, part_on_x in zip(terms.parts, on_c, on_x, strict=True):
         part.pull_back(scale * part_on_c, scale * part_on_x)
 

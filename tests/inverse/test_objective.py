@@ -213,6 +213,20 @@ def test_power_law_q_beside_a_kink_in_its_weights(c):
 
 
 @pytest.mark.long
+def test_a_step_along_the_gradient_keeps_a_matrix_symmetric():
+    c = Controls(box("triangle"))
+    A = c.constant("A", [[1, 0.1], [0.1, 0.8]])
+    problem = dgv.Problem(c.mesh, A=A, B=dgv.Prony(0.2, 0.1), bcs=[dgv.Absorbing("xmax")])
+    (shot, _) = shots_in(problem)
+    objective = objective_for(problem, c, dgv.Shot(shot.sources, shot.receivers, np.zeros((61, 4))))
+    x = objective.x
+    _, gradient = objective(x)
+    direction = gradient / np.abs(gradient).max()
+    expected = central_difference(objective, x, direction)
+    assert gradient @ direction == pytest.approx(expected, rel=1e-6, abs=0)
+
+
+@pytest.mark.long
 def test_a_control_is_followed_into_its_parts(c):
     pair = c.function("pair", [1, 1.2], ("P", 1))
     assert_exact(objective_for(dgv.Problem(c.mesh, rho=pair[0], A=pair.sub(1)), c), c)
