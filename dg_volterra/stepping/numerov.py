@@ -92,7 +92,8 @@ class FourthOrder(SecondDifference):
             strain_change = dynamics.elastic_strain(kv, boundary_change)
             dynamics.memory.start_rate(internal.memory, strain_change)
             del strain_change
-            release_heap()
+            if u.nbytes > 1 << 20:  # A small run has nothing to give back.
+                release_heap()
         return SecondDifferenceState(
             0, u, internal, kv, predicted=self.zeros(), accelerations=[a, a_half, self.zeros()]
         )

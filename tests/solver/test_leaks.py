@@ -9,13 +9,15 @@ import pytest
 from common import METHODS, SYSTEMS, box, bump, name_of, paper
 
 import dg_volterra as dgv
+from dg_volterra.base.arrays import release_heap
 
 pytestmark = [pytest.mark.long, pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")]
 
 
 def resident():
-    """This process's memory, in MB."""
+    """This process's memory, in MB, without the heap's free pages, which earlier tests decide."""
     gc.collect()
+    release_heap()
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
