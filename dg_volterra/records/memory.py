@@ -56,15 +56,20 @@ class _Recursion(Part):
 
     @override
     def advance(self, step: int, samples: Array) -> Array:
-        weights, variables = self._weights, self._variables
+        weights = self._weights
         strains = np.ascontiguousarray(samples.swapaxes(1, 2))
-        sums = weights.final_strain * strains
-        for n, (q, total) in enumerate(zip(strains, sums, strict=True), start=step + 1):
-            variables *= weights.decay
+        decay = np.broadcast_to(weights.decay, self._variables.shape).copy()
+        by_step = np.empty((len(strains), *decay.shape))
+        for variables, q in zip(by_step, strains, strict=True):
+            np.multiply(decay, self._variables, out=variables)
             variables += q
-            total += np.einsum("j...,j...->...", weights.final, variables)
-            if weights.initial_transient is not None:
-                total += weights.initial_transient(n) * self._initial_strain
+            self._variables = variables
+        sums = weights.final_strain * strains + np.einsum(
+            "j...,nj...->n...", weights.final, by_step
+        )
+        if weights.initial_transient is not None:
+            steps = step + 1 + np.arange(len(strains)).reshape(-1, 1, 1, 1)
+            sums += weights.initial_transient(steps) * self._initial_strain
         return times_modulus(self._modulus, sums.swapaxes(1, 2))
 
 
@@ -145,7 +150,7 @@ class _Choice:
             terms = StackedSeries(
                 sums, self._space.cells, grid, tolerance, self._fits
             ).exponentials()
-        if len(terms.c):
+        if len(terms.c) and any(block.any() for block in modulus.blocks):  # Not so in water, say.
             yield _Recursion(modulus, terms, self._rule)
 
     def written(self, B: Array) -> list[Part]:

@@ -44,12 +44,15 @@ class _SiteGroup(Group):
         self.det = np.ones((len(numbers), 1))
         self._space = space
         self._sites = sites
+        self._all = _SitePoints(space, sites)  # Every modulus reads the same functions there.
 
     @override
     def points(
         self, reference_points: Array | None = None, part: slice | Array = slice(None)
     ) -> Points:
-        return _SitePoints(self._space, self._sites.chosen(self.cells[part]))
+        if np.array_equal(chosen := self.cells[part], self.cells):
+            return self._all
+        return _SitePoints(self._space, self._sites.chosen(chosen))
 
 
 class _SitePoints(Points):
@@ -70,29 +73,29 @@ class _SitePoints(Points):
         """The coordinates, of shape (sites, 1, dimension)."""
         return geometry.map_points(self.mesh, self._nodes, self._xi)[0][:, None]
 
-    def _by_group(self) -> Iterator[tuple[Group, Array, Points]]:
-        """Each group that has sites, with their places and their cells' quadrature points."""
+    @cached_property
+    def _by_group(self) -> list[tuple[Array, Points, Array]]:
+        """A group's sites, their cells' quadrature points, and those points' weights at each."""
+        found = []
         for group in self._space.groups:
             held, places = group.places_of(self.cells)
             if len(held):
-                yield group, held, group.points(part=places)
-
-    def _interpolation(self, group: Group, held: Array) -> Array:
-        """For each of a group's sites, the weights of its cell's quadrature points."""
-        shape = group.reference
-        projection = shape.to_points.T * np.sqrt(shape.weights)
-        return shape.values(self._xi[held]) @ projection
+                shape = group.reference
+                projection = shape.to_points.T * np.sqrt(shape.weights)
+                interpolation = shape.values(self._xi[held]) @ projection
+                found.append((held, group.points(part=places), interpolation))
+        return found
 
     @override
     def _origins(self, weights: Array) -> Iterator[tuple[Points, Array]]:
-        for group, held, points in self._by_group():
-            yield points, weights[held] * self._interpolation(group, held)
+        for held, points, interpolation in self._by_group:
+            yield points, weights[held] * interpolation
 
     @override
     def leaf(self, leaf: Expr) -> Array:
         values = np.empty((len(self.cells), 1))
-        for group, held, points in self._by_group():
-            weights, given = self._interpolation(group, held), points.leaf(leaf)
+        for held, points, weights in self._by_group:
+            given = points.leaf(leaf)
             # Differences from the first value keep a constant, such as a tag or inf, exact.
             first = given[:, :1]
             change = np.subtract(given, first, out=np.zeros(given.shape), where=given != first)
@@ -103,7 +106,7 @@ class _SitePoints(Points):
     def values(self, program: Program, **times: float | Array) -> Array:
         shape = len(self.cells), 1, *program.shape
         values = np.broadcast_to(super().values(program, **times), shape).copy()
-        for _, held, points in self._by_group():
+        for held, points, _ in self._by_group:
             given = points.values(program, **times)
             given = np.broadcast_to(given, (len(held), *given.shape[1:]))
             is_constant = (given == given[:, :1]).reshape(len(held), -1).all(axis=1)
