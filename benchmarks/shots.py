@@ -66,7 +66,7 @@ def _survey(kind: str) -> tuple[Any, list[Any], dict[str, Any]]:
 
 
 def side(kind: str) -> Result:
-    """One shot to fill the caches, and then one and all of them."""
+    """One shot and all of them, in turns. The set-up varies by as much as a shot's share."""
     import dg_volterra as dgv
 
     problem, fired, options = _survey(kind)
@@ -77,9 +77,9 @@ def side(kind: str) -> Result:
         seconds = time.perf_counter() - began
         return seconds - sum(each.stats["stepping_seconds"] for each in found), found
 
-    beside_stepping(1)
-    of_one, _ = beside_stepping(1)
-    of_all, found = beside_stepping(len(fired))
+    turns = [(beside_stepping(1), beside_stepping(len(fired))) for _ in range(3)]
+    of_one = min(seconds for (seconds, _), _ in turns)
+    of_all, found = min((whole for _, whole in turns), key=lambda timed: timed[0])
     stepping = sum(each.stats["stepping_seconds"] for each in found[1:]) / _FURTHER
     return found[0].stats | {"seconds": stepping, "further": (of_all - of_one) / _FURTHER}
 
