@@ -3,7 +3,7 @@
     python benchmarks/run.py [SECTION ...]
     python benchmarks/run.py --against COMMIT [SECTION or SECTION/CASE ...]
 
-The first takes about 45 minutes, and the second ten, on a machine that does nothing else.
+The first takes about 50 minutes, and the second ten, on a machine that does nothing else.
 The figures go to output/benchmarks.json or output/against.json, and the work-precision plot to
 output/work_precision.png.
 """
