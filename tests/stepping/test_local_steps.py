@@ -114,7 +114,10 @@ def test_the_order_in_a_thin_cell_on_a_moving_boundary(order):
 
 
 def spectral_radius(solver):
-    """That of the matrix of one step, which is built column by column."""
+    """That of the matrix of one step, which is built column by column.
+
+    It is taken on the entries that U reaches. The others pad the last batch, and stay zero.
+    """
     simulation = solver._simulation
     state = simulation.state
     solver.step()
@@ -124,7 +127,12 @@ def spectral_radius(solver):
             array[:], unit = np.split(unit, [len(array)])
         simulation.stepper.step(state, simulation.shot.load)
         columns.append(np.concatenate(list(arrays_of(state))))
-    return np.abs(np.linalg.eigvals(columns)).max()
+    columns, reached = np.array(columns), np.zeros(len(columns), bool)
+    for group in simulation.medium.space.groups:
+        reached[group.indices(1)] = True
+    while (new := columns[reached].any(axis=0) & ~reached).any():
+        reached |= new
+    return np.abs(np.linalg.eigvals(columns[np.ix_(reached, reached)])).max()
 
 
 @pytest.mark.serial
