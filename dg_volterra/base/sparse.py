@@ -34,13 +34,26 @@ def tested(test: sp.csr_array, weights: Array, trial: sp.csr_array) -> sp.csr_ar
     return with_columns(product, used[product.indices], trial.shape[1])
 
 
+def block_numbers(matrix: sp.sparray) -> Array:
+    """For each row of a matrix that falls into small blocks, the number of its block.
+
+    SciPy's `connected_components` gives the same, but takes a tenth of a second to import.
+    """
+    entries = matrix.tocoo()
+    # Each row passes on the lowest row that it is known to share a block with.
+    lowest = np.arange(matrix.shape[0])
+    while (lowest[entries.row] != lowest[entries.col]).any():
+        np.minimum.at(lowest, entries.row, lowest[entries.col])
+        np.minimum.at(lowest, entries.col, lowest[entries.row])
+        lowest = lowest[lowest]
+    return np.unique(lowest, return_inverse=True)[1]
+
+
 def dense_blocks(matrix: sp.csr_array) -> Iterator[tuple[Array, Array]]:
     """The small blocks into which a matrix falls, size by size: their rows, and their entries."""
-    from scipy.sparse.csgraph import connected_components
-
     if not matrix.shape[0]:
         return
-    _, block_of = connected_components(matrix, directed=False)
+    block_of = block_numbers(matrix)
     sizes = np.bincount(block_of)
     first = np.cumsum(sizes) - sizes
     by_block = np.argsort(block_of, kind="stable")

@@ -18,6 +18,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..base.arrays import Array, aligned_zeros, alike, chunks, join
 from ..base.lazy import sparse as sp
+from ..base.sparse import block_numbers
 from ..medium.damping import DampingMatrices
 from ..native.structs import INTEGER, POINTER, address, declare, table_address, table_of
 from ..space.discretisation import Discretisation
@@ -180,10 +181,8 @@ def _batches(disc: Discretisation, index: Array) -> Array:
 
 def _coupled_sets(matrices: DampingMatrices) -> Array:
     """For each damped unknown, a number that it shares with all those to which it is coupled."""
-    from scipy.sparse.csgraph import connected_components
-
     sizes = sum(map(abs, matrices.terms), start=abs(matrices.mass)).tocoo()
     roots = np.sqrt(sizes.diagonal())
     sizes.data[sizes.data < _ROUNDING * roots[sizes.row] * roots[sizes.col]] = 0
     sizes.eliminate_zeros()
-    return connected_components(sizes, directed=False)[1]
+    return block_numbers(sizes)

@@ -94,13 +94,11 @@ def _low_pass(reach: int, ratio: float) -> Array:
 
     The kept band is always the same. The shorter the reach, the wider the gain's fall beyond it.
     """
-    from scipy.special import i0
-
     lags = np.arange(-reach, reach + 1)
     cut = _KEPT / ratio + _BETA / (math.pi * reach) if reach else 1  # Over the steps' Nyquist.
     if cut >= 1:
         return np.where(lags == 0, 1.0, 0.0)
-    weights = np.sinc(cut * lags) * i0(_BETA * np.sqrt(1 - (lags / reach) ** 2))
+    weights = np.sinc(cut * lags) * np.i0(_BETA * np.sqrt(1 - (lags / reach) ** 2))
     return weights / weights.sum()
 
 
@@ -141,11 +139,14 @@ def _near_the_ends(last: int, dt: float, interval: float) -> list[tuple[int, sli
 
 def _convolved(columns: Array, weights: Array) -> Array:
     """The columns after a symmetric filter. Within its reach of either end, they mean nothing."""
-    from scipy import fft
-
-    length, reach = fft.next_fast_len(len(columns), real=True), len(weights) // 2
+    length, reach = _fast_length(len(columns)), len(weights) // 2
     wrapped = np.zeros(length)
     wrapped[np.arange(-reach, reach + 1)] = weights
-    spectrum = fft.rfft(columns, length, axis=0)
-    spectrum *= fft.rfft(wrapped).real[:, None]
-    return fft.irfft(spectrum, length, axis=0)[: len(columns)]
+    spectrum = np.fft.rfft(columns, length, axis=0)
+    spectrum *= np.fft.rfft(wrapped).real[:, None]
+    return np.fft.irfft(spectrum, length, axis=0)[: len(columns)]
+
+
+def _fast_length(least: int) -> int:
+    """A length with only small factors, for the FFT. It is at most a fifth too long."""
+    return min(odd << (math.ceil(least / odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15, 27))

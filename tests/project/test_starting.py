@@ -37,6 +37,10 @@ dgv.ConstantQ(20, (1, 30)).quality(3)
 dgv.Problem(msh, material=dgv.Material(rho=1, vp=2, vs=1, Qp=60, Qs=30, frequency=5))
 found["run"] = list(sys.modules)
 
+absorbing = dgv.Problem(msh, sources=[source], bcs=[dgv.Absorbing()])
+dgv.solve(absorbing, method=dgv.Explicit(), sampling=0.05, **options | {"T": 2})
+found["survey"] = list(sys.modules)
+
 output = dgv.Checkpoint(sys.argv[1], every=5)
 for method in (dgv.Explicit(), dgv.Implicit(system="condensed")):
     with dgv.Solver(problem, dt=0.005, method=method, output=output, **options) as solver:
@@ -82,6 +86,12 @@ def test_a_small_run_loads_nothing_that_is_optional(found):
     optional = {start + end for start, ends in OPTIONAL.items() for end in ends}
     assert "dg_volterra.solver" in found["run"]
     assert not optional & set(found["run"])
+
+
+def test_damping_and_sampling_load_only_the_sparse_matrices(found):
+    heavy = {f"scipy.{name}" for name in ("linalg", "special", "fft", "sparse.csgraph")}
+    assert "scipy.sparse" in found["survey"]
+    assert not heavy & set(found["survey"])
 
 
 def test_nothing_loads_during_the_steps(found):
