@@ -69,9 +69,9 @@ def basin(cell: str, local: bool, order: int = 4, **changes: Any) -> Result:
 
     given, problem = BASINS[cell], _problem(cell)
     options = {"degree": given.degree, "T": given.T, "sampling": 0.05 / given.peak} | changes
+    solve, method = dgv.solve, dgv.Explicit(order, local=local)  # A name's first use imports it.
     began = time.perf_counter()
-    method = dgv.Explicit(order, local=local)
-    found = dgv.solve(problem, method=method, receivers=given.receivers, **options)
+    found = solve(problem, method=method, receivers=given.receivers, **options)
     return found.stats | {"seconds": time.perf_counter() - began, "traces": found.traces.tolist()}
 
 
