@@ -45,9 +45,11 @@ class Schedule:
         local = pairs.neighbour >= 0
         one, other = chunk_of_cell[pairs.cell[local]], chunk_of_cell[pairs.neighbour[local]]
         self._neighbours = np.divmod(np.unique(one * self._chunks + other), max(1, self._chunks))
-        border = np.zeros(self._chunks, dtype=bool)
+        border, shared = np.zeros((2, self._chunks), dtype=bool)
         border[chunk_of_cell[disc.border]] = True
-        chunk_of_task, first_use, last_use = self._order(join(first_cells, np.int64), border)
+        shared[chunk_of_cell[pairs.cell[~local & ~pairs.boundary]]] = True
+        position = join(first_cells, np.int64)
+        chunk_of_task, first_use, last_use = self._order(position, border, shared)
 
         spans = np.zeros((self._chunks, 3), np.int64)
         self.size = 0
@@ -76,12 +78,13 @@ class Schedule:
         np.maximum.at(latest, chunk, times[neighbour])
         return latest
 
-    def _order(self, position: Array, border: Array) -> tuple[Array, Array, Array]:
+    def _order(self, position: Array, border: Array, shared: Array) -> tuple[Array, Array, Array]:
         """Order the tasks, by giving each a time.
 
         Args:
             position: Each chunk's place in the mesh's own order, which keeps neighbours close.
             border: Whether it has a mortar, or a facet with another rank.
+            shared: Whether it has the latter.
 
         Returns:
             Each task's chunk; and for each chunk, the first and the last task that use its facet
@@ -90,8 +93,10 @@ class Schedule:
         # Times are multiples of 4, which leaves room for the messages in between.
         end = 4 * self._chunks
         publish = 4 * position.argsort().argsort()
-        # Ranks wait at like points: once the border's neighbours have traces, and at the end.
-        publish = np.where(border, -4, np.where(self._latest(border), 0, publish))
+        # Ranks wait at like points: once the shared chunks' neighbours have traces, and at the end.
+        # The mortars' neighbours follow that first wait, since one rank may have all of them.
+        is_early = [border, self._latest(shared), self._latest(border)]
+        publish = np.select(is_early, [-4, 0, 2], publish)
         integrate = np.where(border, 2, self._latest(publish).clip(min=0))
         finish = np.where(border, end + 4, self._latest(integrate))
         messages = [-1, 1, 3, end + 3]
