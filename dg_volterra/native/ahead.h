@@ -8,7 +8,7 @@
 #pragma once
 #include "native/vectors.h"
 
-enum { CACHE_LINE = 64, MOST_STREAMS = 28 };
+enum { CACHE_LINE = 64, MOST_STREAMS = 36 };
 
 struct stream {
     const char *at, *end;
@@ -19,22 +19,31 @@ struct ahead {
     struct stream *next, *end; /* Those that wait their turn. */
 };
 
-/* List `count` vectors, unless they are listed already or the list is full. */
-INLINE void expect(struct ahead *ahead, const vec *start, int64_t count)
+/* List some bytes, unless the list is full. */
+INLINE void expect_bytes(struct ahead *ahead, const char *start, int64_t bytes)
 {
-    if (ahead->end - ahead->next == MOST_STREAMS) return;
-    for (const struct stream *listed = ahead->next; listed < ahead->end; listed++)
-        if (listed->at == (const char *)start) return;
-    *ahead->end++ = (struct stream){(const char *)start, (const char *)(start + count)};
+    if (bytes && ahead->end - ahead->next < MOST_STREAMS) *ahead->end++ = (struct stream){start, start + bytes};
 }
 
-/* Ask for the next few cache lines on the list. */
+/* The same for `count` entries of a table. */
+#define expect_entries(ahead, first, count) expect_bytes(ahead, (const char *)(first), (count) * sizeof *(first))
+
+/* The same for `count` vectors of a field, which may be listed already. */
+INLINE void expect(struct ahead *ahead, const vec *start, int64_t count)
+{
+    for (const struct stream *listed = ahead->next; listed < ahead->end; listed++)
+        if (listed->at == (const char *)start) return;
+    expect_entries(ahead, start, count);
+}
+
+/* Ask for the next few cache lines on the list. Wider vectors get through their work sooner. */
 INLINE void fetch(struct ahead *ahead, int lines)
 {
     if (ahead->now.at >= ahead->now.end) {
         if (ahead->next == ahead->end) return;
         ahead->now = *ahead->next++;
     }
+    if (sizeof(vec) == CACHE_LINE) lines += lines / 2;
     UNROLLED(i, lines) __builtin_prefetch(ahead->now.at + i * CACHE_LINE);
     ahead->now.at += lines * CACHE_LINE;
 }

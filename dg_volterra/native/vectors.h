@@ -31,12 +31,12 @@ typedef real vec __attribute__((vector_size(sizeof(real) * LANES), aligned(sizeo
         for (int i = (count) - (count) % (block); i < (count); i++) { enum { n = 1 }; statement; } \
     } while (0)
 
-/* The value, kept in a register. GCC would load it again for each use, and with AVX2 the loads bound
- * the inner loops. */
+/* The value, kept in a register. GCC would load it again for each use, and the loads bound the
+ * inner loops. */
 INLINE vec held(vec value)
 {
 #if defined(__AVX__) && !defined(__clang__) && LANES > 1
-    if (sizeof(vec) == 32 && !__builtin_constant_p(value[0])) __asm__("" : "+x"(value));
+    if (sizeof(vec) >= 32 && !__builtin_constant_p(value[0])) __asm__("" : "+v"(value));
 #endif
     return value;
 }

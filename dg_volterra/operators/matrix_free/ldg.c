@@ -122,13 +122,35 @@ INLINE struct batch batch_of(const struct group *group, const struct fields *fie
     return batch;
 }
 
-/* List what the coming tasks will read from memory, if each pass goes on where it stopped, over as many
- * batches as this task has. The variables come last, since the hardware fetches them best by itself. */
+/* List the tables that the coming tasks will read. A batch's part of each is too short for the hardware
+ * to fetch ahead. A curved batch's geometry is long enough. */
+INLINE void expect_next_tables(const struct group *group, const struct fields *fields, int64_t next,
+                               int64_t batches, struct ahead *ahead)
+{
+    const struct relaxation *r = &group->relaxation;
+    if (fields->memory_variables) expect_entries(ahead, r->table + next * r->batch_stride, batches * r->batch_stride);
+    if (TENSOR && COMPONENTS == 1) return; /* There the others cost more to list than they save. */
+
+    expect_entries(ahead, group->across + next, batches);
+    if (AFFINE) {
+        expect_entries(ahead, group->metric + next, batches);
+        expect_entries(ahead, group->flux + next, batches);
+    }
+    if (MODULUS_POINTS == 1) expect_entries(ahead, group->modulus + next, batches);
+
+    const int64_t unfinished = (fields->finished / COMPONENTS - group->start) / DOFS;
+    expect_entries(ahead, group->across + unfinished, batches);
+    expect_entries(ahead, group->inverse_mass + unfinished, batches);
+}
+
+/* List all that they will read from memory, if each pass goes on where it stopped, over as many batches
+ * as this task has. The variables come last, since the hardware fetches them best by itself. */
 INLINE void expect_next_tasks(const struct group *group, const struct fields *fields, int64_t next,
                               int64_t batches, struct ahead *ahead)
 {
     const int64_t like_u = COMPONENTS * batches * DOFS, like_q = STRAINS * batches * DOFS;
     const vec *variables = fields->memory_variables ? fields->memory_variables + STRAINS * CELL(next) : NULL;
+    expect_next_tables(group, fields, next, batches, ahead);
     if (variables) expect(ahead, variables, like_q);
     if (MODULUS_POINTS > 1) { /* Those of the memory are read only to commit. */
         if (fields->commit) expect(ahead, group->modulus[next], batches * (1 + MEMORY_MODULI) * MODULUS_SIZE);
