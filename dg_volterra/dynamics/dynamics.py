@@ -85,6 +85,7 @@ class Dynamics:
         filters_damped_cells: Whether that changes any.
         tape: If a gradient has set one, it gives each of a step's products a field, which receives
             the strain that the material sees.
+        tape_is_short: Whether those fields are read after each step.
     """
 
     def __init__(
@@ -119,6 +120,7 @@ class Dynamics:
         self.filter: Callable[[Array, Sequence[Update]], None] | None = None
         self.filters_damped_cells = False
         self.tape: Iterator[Array] | None = None
+        self.tape_is_short = False
 
     def transposed(self) -> Self:
         """The right side with the transpose of K, for an adjoint run. It shares the tables.
@@ -289,7 +291,7 @@ class Dynamics:
         q = right.strain if commit else None
         known = right.known._replace(tap=self.tap) if commit and self.tap else right.known
         if self.tape is not None:
-            known = known._replace(material_strain=next(self.tape))
+            known = known._replace(material_strain=next(self.tape), is_read_soon=self.tape_is_short)
         operator, scale = right.operator, self.dt**2
         if not self.filters_damped_cells and isinstance(operator, MatrixFree):
             operator.accelerate(

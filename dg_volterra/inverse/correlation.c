@@ -39,6 +39,10 @@ INLINE void add_products(int n, int a, int i, vec products[RUN][COLUMNS], vec su
 /* One step's own products. With two pairs they are z[0] y[1] + (z[1] - z[0]) y[0]. */
 INLINE void pair_step(int n, int a, int i, const vec *const *y, const vec *const *z, vec sums[ENTRIES][WIDTH])
 {
+    if (!AT_POINTS) UNROLLED(p, PAIRS) UNROLLED(j, n) { /* The next batch's are read once, so they need no cache. */
+        const int ahead = SIZE + a * NODES + i + j;
+        __builtin_prefetch(y[p] + ahead, 0, 0), __builtin_prefetch(z[p] + ahead, 0, 0);
+    }
     vec products[RUN][COLUMNS];
     UNROLLED(j, n) UNROLLED(column, COLUMNS) {
         const int at = a * NODES + i + j, partner = PARTNER(a, column) + i + j;

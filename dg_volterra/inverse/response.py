@@ -15,7 +15,11 @@ from .terms import Terms
 
 
 class Response:
-    """Pairs the forward strains with the adjoint ones, over all shots. All of it is collective."""
+    """Pairs the forward strains with the adjoint ones, over all shots. All of it is collective.
+
+    Attributes:
+        is_prompt: Whether it pairs each step's before the next step, while they are in the cache.
+    """
 
     def __init__(self, dynamics: Dynamics, gradient: Gradient, pairs: int) -> None:
         """A step has so many products, each with a strain."""
@@ -27,7 +31,10 @@ class Response:
         cells = np.arange(len(space.degrees))
         self._terms = terms = Terms(dynamics, gradient, space, cells, scalars, disc.strains)
         self._steps = Correlation(space, terms.form, terms.filters, pairs)
-        self._rooms = list(aligned_zeros(MOST_STEPS * pairs, disc.strains * space.size))
+        # Taking steps together spares only the traffic of filters, and of sums at every point.
+        self.is_prompt = not (terms.filters.rows or terms.form.pointwise)
+        steps = 1 if self.is_prompt else MOST_STEPS
+        self._rooms = list(aligned_zeros(steps * pairs, disc.strains * space.size))
         self._forward: list[Array] = []
         self._of_start: dict[object, Correlation] = {}
         self._rows = range(terms.filters.rows)

@@ -141,6 +141,7 @@ class Sweep:
             self._multipliers = Multipliers(len(state.u), stencils_of(transposed))
         if pairings.response is not None:
             pairings.response.start_shot()
+            self._run.dynamics.tape_is_short = pairings.response.is_prompt
         for inertia in pairings.inertias:
             inertia.start_shot()
         if self._run.looks_ahead:  # Of that step, only the predictor is read.

@@ -22,6 +22,7 @@ class Known(NamedTuple):
         pml_variables: Those of the PML's stretching, likewise.
         tap: What receivers read of Q in `accelerate`. Only the compiled sweep fills it.
         material_strain: A field that that sweep fills with Q, after any stretching.
+        is_read_soon: Whether that field should stay in the cache.
     """
 
     force: Array | None = None
@@ -32,6 +33,7 @@ class Known(NamedTuple):
     pml_variables: Array | None = None
     tap: Tap | None = None
     material_strain: Array | None = None
+    is_read_soon: bool = False
 
 
 NOTHING = Known()

@@ -37,7 +37,8 @@ struct fields {
     const uint8_t *stressed_batches; /* If given, the known stress is zero in all the others. */
     vec *q, *out, *memory_variables, *pml_variables;
     vec *material_strain;         /* The strain that the material sees: Q, after any stretching. */
-    int64_t commit;               /* Whether those variables take in Q. */
+    int64_t is_read_soon;         /* Whether that should stay in the cache. */
+    int64_t commit;               /* Whether the variables take in Q. */
     const struct update *updates; /* Given for an explicit step only. */
     struct rider rider;           /* Likewise: what goes with those. */
     const struct update *then;    /* Any that come after the rider's work. */
@@ -240,8 +241,11 @@ PASS(integrate_cells)
             stress_in_boxes(metric, axes, &batch, fields->u + U(b, 0), jumps[0], g[0], &ahead);
         else find_stress(group, fields, b, &batch, jumps, entries, &ahead);
 
-        if (fields->material_strain)
-            FOR(i, STRAINS * DOFS) store_past_cache(fields->material_strain + STRAINS * CELL(b) + i, new_strain[i]);
+        if (fields->material_strain) {
+            vec *kept = fields->material_strain + STRAINS * CELL(b);
+            if (fields->is_read_soon) FOR(i, STRAINS * DOFS) kept[i] = new_strain[i];
+            else FOR(i, STRAINS * DOFS) store_past_cache(kept + i, new_strain[i]);
+        }
 
         /* Divergence: the cell's own integral, and its side of the flux on its facets. */
         if (fields->out) FOR(c, COMPONENTS) {

@@ -151,6 +151,7 @@ class MatrixFree:
         fields.memory_variables = address(known.memory_variables, self._dtype)
         fields.pml_variables = address(known.pml_variables, self._dtype)
         fields.material_strain = address(known.material_strain, self._dtype)
+        fields.is_read_soon = known.is_read_soon
         fields.taps, fields.tapped = (None, None) if known.tap is None else known.tap.opened()
         traces.impose(known.dirichlet)
         if (exchange := self._exchange) is None:

@@ -47,6 +47,7 @@ FIELDS = declare(
     memory_variables=POINTER,
     pml_variables=POINTER,
     material_strain=POINTER,
+    is_read_soon=INTEGER,
     commit=INTEGER,
     updates=ctypes.c_char_p,
     rider=RIDER,
