@@ -14,10 +14,10 @@ from .reference import Reference, reference
 from .regions import owned_cells
 
 
-def vertices(msh: mesh.Mesh) -> Array:
-    """The owned cells' vertices, of shape (cells, vertices, 3)."""
+def vertices(msh: mesh.Mesh, cells: Array | slice = slice(None)) -> Array:
+    """The vertices of all owned cells, or of some, of shape (cells, vertices, 3)."""
     count = msh.ufl_cell().num_vertices
-    return msh.geometry.x[msh.geometry.dofmaps[0][: owned_cells(msh), :count]]
+    return msh.geometry.x[msh.geometry.dofmaps[0][: owned_cells(msh), :count][cells]]
 
 
 def midpoints(msh: mesh.Mesh) -> Array:

@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..base.arrays import Array, chunks
+from ..base.parallel import everywhere
 from ..dynamics import Dynamics
 from ..medium.coefficient import Coefficient
 from ..shot.traces import Traces
@@ -127,7 +128,10 @@ def anisotropic_sites(dynamics: Dynamics, space: SiteSpace) -> Array:
     A named kernel relaxes all of A, or a part of an isotropic one, so it needs no look.
     """
     given, grid = dynamics.medium.given, dynamics.rule.grid
-    moduli = [Coefficient.of(space, "A", _once(dynamics, "sigma", scalars)(given.A))]
+    moduli = []
+    # The run keeps an isotropic A as two numbers, and then that needs no look either.
+    if not everywhere(space.comm, all(block.shape[-1] <= 2 for block in dynamics.medium.A.blocks)):
+        moduli.append(Coefficient.of(space, "A", _once(dynamics, "sigma", scalars)(given.A)))
     if given.B is not None and given.B.ufl_shape:
         B = scalars(given.B)
         for unit in (grid.dt, grid.dt * (grid.steps or 1)):
