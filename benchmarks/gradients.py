@@ -73,7 +73,7 @@ def _survey(kind: str) -> tuple[Any, list[Any], Any, dict[str, Any]]:
     return problem, controls, shot, {"degree": 4, "T": 2.5, "record": "pressure"}
 
 
-def side(kind: str, memory: float | None = None, longer: int = 1, rounds: int = 2) -> Result:
+def side(kind: str, memory: float | None = None, longer: int = 1, rounds: int = 4) -> Result:
     """The least seconds of each kind of evaluation. The first gradient fills the caches."""
     import numpy as np
 
