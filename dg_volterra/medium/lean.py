@@ -58,7 +58,7 @@ class Lean:
         from scipy.spatial import KDTree
 
         msh, comm = self._disc.mesh, self._disc.space.comm
-        distances, nearest = KDTree(x).query(geometry.midpoints(msh).T[self._exposed, : x.shape[1]])
+        distances, nearest = KDTree(x).query(geometry.midpoints(msh, self._exposed)[: x.shape[1]].T)
         is_near = distances < _REACH * geometry.diameters(msh)[self._exposed]
         first = comm.allreduce(int(nearest[is_near].min(initial=len(x))), min)
         if first < len(x):

@@ -20,9 +20,9 @@ def vertices(msh: mesh.Mesh, cells: Array | slice = slice(None)) -> Array:
     return msh.geometry.x[msh.geometry.dofmaps[0][: owned_cells(msh), :count][cells]]
 
 
-def midpoints(msh: mesh.Mesh) -> Array:
-    """The owned cells' midpoints, of shape (3, cells)."""
-    return vertices(msh).mean(axis=1).T
+def midpoints(msh: mesh.Mesh, cells: Array | slice = slice(None)) -> Array:
+    """The midpoints of all owned cells, or of some, of shape (3, cells)."""
+    return vertices(msh, cells).mean(axis=1).T
 
 
 def diameters(msh: mesh.Mesh) -> Array:

@@ -72,7 +72,7 @@ class Receivers:
 def _site_numbers(msh: TaggedMesh, x: Array, found: Located) -> Array:
     """For each of this rank's sites, its place among all ranks'. Collective."""
     dim = x.shape[1]
-    towards_cell = geometry.vertices(msh, found.cells).mean(axis=1)[:, :dim] - x[found.points]
+    towards_cell = geometry.midpoints(msh, found.cells)[:dim].T - x[found.points]
     by_rank = msh.comm.allgather(np.array([towards_cell @ _ASKEW[:dim], found.points]))
     numbers = np.argsort(np.lexsort(np.hstack(by_rank)))
     first = sum(keys.shape[1] for keys in by_rank[: msh.comm.rank])

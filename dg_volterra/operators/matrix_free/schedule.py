@@ -47,7 +47,7 @@ class Schedule:
         self._neighbours = np.divmod(np.unique(one * self._chunks + other), max(1, self._chunks))
         border, shared = np.zeros((2, self._chunks), dtype=bool)
         border[chunk_of_cell[disc.border]] = True
-        shared[chunk_of_cell[pairs.cell[~local & ~pairs.boundary]]] = True
+        shared[chunk_of_cell[pairs.cell[~local]]] = True
         position = join(first_cells, np.int64)
         chunk_of_task, first_use, last_use = self._order(position, border, shared)
 
